@@ -11,9 +11,8 @@ from numba import njit
 from lrexplore.arrays import Array
 from lrexplore.config import Config
 from lrexplore.detectors.geometry import coincidence_windows
-from lrexplore.filtering import peaks
 from lrexplore.filtering.candidates import Candidates
-from lrexplore.filtering.triggers import Triggers
+from lrexplore.filtering.triggers import OFFSET, PHASE, SNR, XI2_A, Triggers
 
 SLIDE_STEP = 0.1
 """In s. It exceeds twice the widest window, so no two triggers meet in more than one slide."""
@@ -124,8 +123,8 @@ def find_candidates(
     values = np.stack([one.values for one in triggers.values()])
     start = next(iter(triggers.values())).start + 1
     count, length = values.shape[:2]
-    snr = np.ascontiguousarray(values[..., peaks.SNR].transpose(2, 0, 1))
-    time = values[..., peaks.OFFSET].transpose(2, 0, 1) + np.arange(-1.0, length - 1)
+    snr = np.ascontiguousarray(values[..., SNR].transpose(2, 0, 1))
+    time = values[..., OFFSET].transpose(2, 0, 1) + np.arange(-1.0, length - 1)
     time = np.ascontiguousarray(time)
     paired = np.zeros(snr.shape, bool)
     windows = coincidence_windows(list(triggers), config.coincidence_slack)
@@ -143,20 +142,20 @@ def find_candidates(
     second, when = rows[:, 2 : 2 + count].astype(int), rows[:, 2 + count :]
     seen = second >= 0
     found = values[np.arange(count), second, template[:, None]] * seen[..., None]
-    reference = when[np.arange(len(rows)), found[..., peaks.SNR].argmax(axis=1)]
-    found[..., peaks.OFFSET] = (when - reference[:, None]) * seen
+    reference = when[np.arange(len(rows)), found[..., SNR].argmax(axis=1)]
+    found[..., OFFSET] = (when - reference[:, None]) * seen
     reference = np.where(slide > 0, reference % (length - 2), reference)
 
     whole = np.floor(reference).astype(int)
     cell = ((slide.astype(int) << 4) + seen @ (1 << np.arange(count))) * length + whole + 1
-    kept = _loudest(cell, np.sum(found[..., peaks.SNR] ** 2, axis=1), config.candidates_per_group)
+    kept = _loudest(cell, np.sum(found[..., SNR] ** 2, axis=1), config.candidates_per_group)
     kept = kept[(whole[kept] >= 0) & (whole[kept] < length - 2)]
 
     table = np.zeros((len(kept), len(detectors), 6), np.float32)
     table[:, [detectors.index(name) for name in triggers]] = found[kept]
     candidates = Candidates(
         detectors, start + reference[kept], template[kept], np.zeros(len(kept), np.int32),
-        slide[kept], table[..., peaks.SNR], table[..., peaks.OFFSET], table[..., peaks.PHASE],
-        table[..., peaks.XI2_A :],
+        slide[kept], table[..., SNR], table[..., OFFSET], table[..., PHASE],
+        table[..., XI2_A :],
     )  # fmt: skip
     return candidates, alone.transpose(1, 2, 0)[:, 1:-1]

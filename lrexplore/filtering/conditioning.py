@@ -11,6 +11,7 @@ from lrexplore.arrays import Array
 from lrexplore.config import Config
 from lrexplore.detectors.strain import StrainSource
 from lrexplore.errors import InputError
+from lrexplore.filtering.bands import split
 from lrexplore.filtering.gating import Excursion, apply_gates, find_excursions
 from lrexplore.filtering.spectrum import BAND_TOP, Whitener, band, estimate_psd, fade, resample
 
@@ -31,7 +32,7 @@ class Whitened:
     whitener: Whitener
     gain: Array
     onset: float
-    _last: dict[Any, Array] = field(default_factory=dict, init=False, repr=False)
+    _last: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def rate(self) -> int:
@@ -54,18 +55,24 @@ class Whitened:
     def overwhitened(
         self, start: int, end: int, gates: list[Excursion], f_low: float, rate: int
     ) -> Array:
-        """Return the gated data's transform up to ``rate`` Hz, times W and the band's weight.
+        """Return the gated data's transform up to ``rate`` Hz, times W and the band's weight."""
+        samples, seconds = self.cut(start, end), end - start
+        apply_gates(samples, start, self.rate, gates)
+        weight = band(np.arange(seconds * rate) / seconds, f_low, 2 * BAND_TOP * rate)
+        weight *= self.whitener.response(seconds)[: len(weight)]
+        return fft.rfft(samples)[: len(weight)] * weight.astype(np.float32)
+
+    def two_bands(
+        self, start: int, end: int, gates: list[Excursion], f_low: float, rate: int
+    ) -> tuple[Array, Array]:
+        """Return `overwhitened` as the low band's spectrum and the high band's series.
 
         Neighbouring groups ask for the same, so the last result is kept.
         """
         key = (start, end, tuple(gates), f_low, rate)
         if key not in self._last:
-            samples, seconds = self.cut(start, end), end - start
-            apply_gates(samples, start, self.rate, gates)
-            weight = band(np.arange(seconds * rate) / seconds, f_low, 2 * BAND_TOP * rate)
-            weight *= self.whitener.response(seconds)[: len(weight)]
             self._last.clear()
-            self._last[key] = fft.rfft(samples)[: len(weight)] * weight.astype(np.float32)
+            self._last[key] = split(self.overwhitened(start, end, gates, f_low, rate))
         return self._last[key]
 
     def with_signal(self, spectrum: Array, start: int, end: int) -> "Whitened":

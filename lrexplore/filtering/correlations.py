@@ -40,7 +40,7 @@ class Correlations:
         weight = whitener.response(self.seconds)[: len(ratios)]
         weight = weight * band(self.frequency, group.f_low, 2 * BAND_TOP * rate)
         weight *= np.maximum(self.frequency, 1.0) ** (-7 / 6) * (self.delay < available)
-        self._weight, largest = weight, max(weight.max(), 1e-300)
+        largest = max(weight.max(), 1e-300)
         self.conjugates = ratios * (weight / largest).astype(np.float32)[:, None]
         """g* [frequency, template], without the phase of the reference."""
         parts = self.conjugates.view(np.float32)
@@ -50,7 +50,9 @@ class Correlations:
                 f"the template with {group.bank.describe(row)} has no signal in the detector's band"
             )
         parts *= np.repeat(1 / norm, 2)
-        self.sigma = norm.astype(float) * largest * np.sqrt(2 * whitener.rate / self.seconds)
+        self.gain = weight * np.sqrt(2 * whitener.rate / self.seconds)
+        """The whitened amplitude of the reference in each frequency bin."""
+        self.sigma = norm.astype(float) * self.gain.max()
         """√(h|h) of each template at 1 Mpc, divided by the group's ``scale``."""
         self.lags = lag_weights(group.window, rate)
 
@@ -72,20 +74,18 @@ class Correlations:
     @cached_property
     def overlap(self) -> Array:
         """Entry [α, β] is the SNR that a unit signal α gives in template β at its own time."""
-        used = np.flatnonzero(self._weight)
+        used = np.flatnonzero(self.gain)
         upper = blas.cherk(1.0, self.conjugates[used[0] : used[-1] + 1].T)
         return upper.T + np.triu(upper, 1).conj()
 
-    def autocorrelation(self, half: int) -> Array:
-        """Return R [template, lag] for lags from −``half`` to ``half`` samples."""
-        later = fft.rfft(self.power, axis=0)[: half + 1].conj()
-        return np.concatenate([later[:0:-1].conj(), later]).T
+    def autocorrelation(self) -> Array:
+        """Return R [lag, template] for the lags from 0 to the end of the window."""
+        return fft.rfft(self.power, axis=0)[: len(self.lags) // 2 + 1].conj()
 
-    def norms(self, autocorrelation: Array) -> Array:
-        """Return (N_a, N_b) of each template, given R over the window."""
-        norm_a = (2 - 2 * np.abs(autocorrelation) ** 2) @ self.lags
-        norm_b = np.sum(2 - 2 * np.abs(self.overlap) ** 2, axis=1)
-        return np.column_stack([norm_a, np.where(norm_b > _NO_NEIGHBOURS, norm_b, 0.0)])
+    def bank_norm(self) -> Array:
+        """Return N_b of each template, or 0 for one with no neighbours."""
+        norm = np.sum(2 - 2 * np.abs(self.overlap) ** 2, axis=1)
+        return np.where(norm > _NO_NEIGHBOURS, norm, 0.0)
 
     @cached_property
     def frequency_moments(self) -> Array:

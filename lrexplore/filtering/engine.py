@@ -1,25 +1,30 @@
 """The fast matched filter: dechirp once for a group, then filter short blocks for each member."""
 
-from collections.abc import Iterator
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache, partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from lrexplore.arrays import Array
 from lrexplore.config import Config
-from lrexplore.filtering import peaks
+from lrexplore.filtering.bands import CROSSOVER, FINE, TAP_SPACING, Taps, fit_taps, tap_range
+from lrexplore.filtering.blocks import filter_blocks
 from lrexplore.filtering.conditioning import Whitened
 from lrexplore.filtering.correlations import Correlations
 from lrexplore.filtering.gating import Excursion
-from lrexplore.filtering.lanes import ROW, aligned_zeros, bit_reversal, fill_packs, twiddles
+from lrexplore.filtering.interpolation import TAPS
+from lrexplore.filtering.lanes import ROW, aligned_zeros
+from lrexplore.filtering.layout import Packs, Tables, lay_out_filters, lay_out_tables
+from lrexplore.filtering.peaks import Highest
 from lrexplore.filtering.ratio import WINDOW_RATE, RatioBank
-from lrexplore.filtering.simd import LANES
 from lrexplore.filtering.spectrum import Whitener, round_length
 from lrexplore.filtering.triggers import Triggers
 
-_CACHED_SAMPLES = 8192  # a longer transform no longer fits the second-level cache
+_HIGH_RINGING = 0.2  # s
+_CACHED_SAMPLES = 4096  # a longer transform no longer fits the second-level cache
 _SHARE_STEP = 0.03  # growth in a cut template's power after which its correlations are renewed
 
 
@@ -46,58 +51,48 @@ def _block_seconds(overlap: float, rate: int, span: int) -> int:
 
     def cost(seconds: int) -> float:
         size = seconds * rate
-        blocks = -(-span // int(seconds - overlap)) + 4  # setting up costs about four blocks
+        blocks = np.ceil(span / (seconds - overlap)) + 4  # setting up costs about four blocks
         return blocks * size * np.log2(size) * max(1.0, size / _CACHED_SAMPLES) ** 0.4
 
     return min((2**power for power in range(2, 12) if 2**power >= overlap + 1), key=cost)
 
 
 class BlockFilters:
-    """A group's ratio filters for one rate, in blocks that suit stretches of ``span`` s."""
+    """A group's filters in blocks that suit stretches of ``span`` s.
+
+    ``rate`` complex samples a second hold the whole band. Blocks are sampled at half of that.
+    """
 
     def __init__(self, group: RatioBank, rate: int, span: int) -> None:
-        self.group, self.rate = group, rate
-        margin = group.window / 2 + (peaks.TAPS + LANES) / rate
-        self.first = int(np.ceil((group.before + margin) * rate))
+        self.group, self.rate, self.low_rate = group, rate, rate // 2
+        rate = self.low_rate
+        longest, least, most = group.delays_above(CROSSOVER[0] * rate)
+        self.taps = tap_range(-most * rate, -least * rate)
+        """Those that the high band may use."""
+        reach = max(-self.taps[0], self.taps[-1]) * TAP_SPACING / FINE / rate
+        high, margin = longest + reach + max(_HIGH_RINGING, group.window / 2), TAPS / rate
+        self.first = int(np.ceil((max(group.before, high) + margin) * rate))
         """Samples at the start of a block that only feed later ones."""
-        self.overlap = self.first / rate + group.after + margin
+        self.overlap = self.first / rate + max(group.after, high) + margin
         self.seconds = _block_seconds(self.overlap, rate, span)
-        self.step = int(self.seconds - self.overlap)
+        self.step = int((self.seconds - self.overlap) * rate)
+        """Samples from one block to the next."""
         self.size = self.seconds * rate
-        self.ratios = group.ratios(self.seconds, rate)
-        self.bins = (bit_reversal(self.size) + int(peaks.CENTRE * self.size)) % self.size
-        self.packs = aligned_zeros(-(-len(group) // LANES), self.size, ROW)
-        fill_packs(self.ratios, self.bins, self.packs)
+        self.ratios = lru_cache(maxsize=2)(partial(group.ratios, rate=self.rate))
+        """The ratio filters of the whole band, for a transform of so many seconds."""
+        self.reference = lru_cache(maxsize=1)(group.reference)
+        """`RatioBank.reference`, which each detector asks for in turn."""
+
+    @cached_property
+    def packs(self) -> Packs:
+        """The filters as the inner loop wants them."""
+        return lay_out_filters(self.group, self.seconds, self.low_rate)
 
     def correlations(self, whitener: Whitener, available: float = np.inf) -> Correlations:
         """Return the group's correlations, on the coarsest grid that resolves them."""
         needed = max(len(whitener.taps) / whitener.rate, self.overlap + 1)
-        stride = 2 ** max(int(np.log2(self.seconds / needed)), 0)
-        return Correlations(self.group, self.ratios[::stride], self.rate, whitener, available)
-
-
-def _kernel_tables(correlations: Correlations, sigma: Array, threshold: float) -> tuple[Any, ...]:
-    """Lay out correlations, and the whole templates' ``sigma``, for `peaks.filter_block`."""
-    count, width = len(correlations.sigma), len(correlations.lags)
-    lanes, half = -(-count // LANES) * LANES, width // 2
-    scale = np.zeros(lanes, np.float32)
-    scale[:count] = sigma.max() / sigma
-
-    # Half a sample from a peak, |z| has fallen by the curvature of R, give or take the noise.
-    turn = np.pi * correlations.frequency_moments[:, 1] / correlations.rate
-    coarse = np.full(lanes, np.inf, np.float32)
-    coarse[:count] = (threshold * np.maximum(1 - 1.3 * turn**2 - 0.005, 0.6) / scale[:count]) ** 2
-
-    autocorrelation = correlations.autocorrelation(half)
-    shifted = autocorrelation * np.exp(-2j * np.pi * peaks.CENTRE * np.arange(-half, half + 1))
-    lags = np.zeros(-(-width // LANES) * LANES, np.float32)
-    lags[:width] = correlations.lags
-    expected = np.zeros((count, 2, len(lags)), np.float32)
-    expected[:, 0, :width], expected[:, 1, :width] = shifted.real, shifted.imag
-
-    overlap = np.pad(correlations.overlap, ((0, 0), (0, lanes - count))).reshape(count, -1, LANES)
-    overlap = np.ascontiguousarray(np.concatenate([overlap.real, overlap.imag], axis=2))
-    return coarse, scale, expected, lags, half, overlap, correlations.norms(autocorrelation)
+        ratios = self.ratios(min(2 ** int(np.ceil(np.log2(needed))), self.seconds))
+        return Correlations(self.group, ratios, self.rate, whitener, available)
 
 
 class Engine:
@@ -108,7 +103,10 @@ class Engine:
         correlations = filters.correlations(whitener)  # large, so only what is needed is kept
         self.horizon, self._sigma = correlations.horizon, correlations.sigma
         self._arrival = correlations.arrival()
-        self._tables = {0: _kernel_tables(correlations, self._sigma, self.threshold)}
+        unit = correlations.gain.max()
+        weights, first = fit_taps(correlations.conjugates, correlations.gain / unit, filters.taps)
+        self._taps = Taps(weights * (self._sigma / unit), first)
+        self._tables = {0: lay_out_tables(correlations, self._sigma, self._taps, self.threshold)}
         crest = correlations.crest(whitener.rate)
         self.gate_threshold = max(config.gate_threshold, config.gate_signal_snr * crest)
         """Whitened amplitude in σ above which this group gates a transient."""
@@ -128,61 +126,97 @@ class Engine:
             return np.ones(np.shape(gps))
         return np.maximum(np.interp(gps - data.onset, *self._arrival), 1e-3)
 
-    def _blocks(self, data: Whitened, start: int, end: int) -> Iterator[tuple[int, Array]]:
-        """Yield each block's first whole second and the spectrum of its dechirped data.
+    def _span(self, start: int, end: int) -> tuple[int, int]:
+        """Return the whole GPS seconds between which data are needed to search [start, end)."""
+        filters = self.filters
+        high = end + 4 * int(np.ceil(filters.overlap / 4 + 0.75))
+        lead = filters.group.reference_delay[0] + filters.first / filters.low_rate + 3
+        return high - round_length(high - start + lead), high
 
-        The output is divided by the root of `share`, so that it stays of unit variance while
+    def _dechirped(self, spectrum: Array, seconds: int) -> Array:
+        """Return the series of overwhitened data after the reference."""
+        product = self.filters.reference(seconds, len(spectrum) // seconds) * spectrum
+        return fft.ifft(product, norm="forward", overwrite_x=True)
+
+    def _normalised(
+        self, data: Whitened, series: Array, low: int, seconds: int, first: int, out: Array
+    ) -> None:
+        """Copy a ``series`` of the ``seconds`` after ``low``, from sample ``first``, into ``out``.
+
+        It is divided by the root of `share`, so that the output stays of unit variance while
         the templates reach back before the data.
         """
-        filters, group, rate = self.filters, self.filters.group, self.filters.rate
-        high = end + 4 * int(np.ceil(filters.overlap / 4 + 0.75))
-        seconds = round_length(high - start + group.reference_delay[0] + filters.first / rate + 3)
-        low = high - seconds
-        spectrum = group.reference(seconds, rate)
-        spectrum *= data.overwhitened(low, high, self.gates(data), group.f_low, rate)
-        spectrum *= np.float32(2 / (seconds * self._sigma.max() * filters.size))
-        dechirped = fft.ifft(spectrum, norm="forward", overwrite_x=True)
+        rate, part = len(series) // seconds, series[first : first + len(out)]
+        gain = 2 / (seconds * self._sigma.max() * self.filters.seconds * rate)
+        np.multiply(part, np.float32(gain), out=out[: len(part)])
+        cut = (data.onset + self.filters.group.reference_delay[0] - low) * rate - first
+        if (count := min(int(cut), len(part))) > 0:
+            share = self.share(data, low + (first + np.arange(count)) / rate)
+            out[:count] /= np.sqrt(share, dtype=np.float32)
 
-        for second in range(start, end, filters.step):
-            at = (second - low) * rate - filters.first
-            block = dechirped[at : at + filters.size]
-            if self.share(data, np.array(low + at / rate)) < 1:
-                gps = low + (at + np.arange(len(block))) / rate
-                block = block / np.sqrt(self.share(data, gps), dtype=np.float32)
-            yield second, fft.fft(block, filters.size)
+    def _spectra(self, data: Whitened, start: int, end: int, origins: Array) -> Array:
+        """Return the blocks that begin ``origins`` samples after ``start``, as [block, band, bin]."""
+        filters, (low, high) = self.filters, self._span(start, end)
+        spectrum, upper = data.two_bands(
+            low, high, self.gates(data), filters.group.f_low, filters.rate
+        )
+        first = (start - low) * filters.low_rate + origins[0]
+        bands = np.zeros((2, origins[-1] - origins[0] + filters.size), np.complex64)
+        for series, out in zip((self._dechirped(spectrum, high - low), upper), bands, strict=True):
+            self._normalised(data, series, low, high - low, first, out)
+        blocks = sliding_window_view(bands, filters.size, axis=1)[:, :: filters.step]
+        return fft.fft(blocks.swapaxes(0, 1))
 
-    def _tables_at(self, data: Whitened, gps: float) -> tuple[Any, ...]:
-        """Return the kernel's tables for as much of the templates as the data hold by ``gps``."""
-        key = round(-np.log(float(self.share(data, np.array(gps)))) / _SHARE_STEP)
+    def _cuts(self, data: Whitened, gps: Array) -> Array:
+        """Return how many steps of the templates' power the data lack at each time."""
+        return np.rint(-np.log(self.share(data, gps)) / _SHARE_STEP).astype(int)
+
+    def _tables_at(self, data: Whitened, gps: float) -> Tables:
+        """Return the tables for as much of the templates as the data hold by ``gps``."""
+        key = int(self._cuts(data, np.array(gps)))
         if key not in self._tables:
             cut = self.filters.correlations(self.whitener, max(gps - data.onset, 0.5))
-            self._tables[key] = _kernel_tables(cut, self._sigma, self.threshold)
+            self._tables[key] = lay_out_tables(cut, self._sigma, self._taps, self.threshold)
         return self._tables[key]
 
     def triggers(self, data: Whitened, start: int, end: int) -> Triggers:
         """Return the triggers between two whole GPS seconds."""
-        filters = self.filters
-        out = np.zeros((end - start, len(filters.group), 6), np.float32)
-        work = _work_space(len(filters.packs), filters.size)
-        for second, spectrum in self._blocks(data, start, end):
-            rows = out[second - start :][: filters.step]
-            peaks.filter_block(
-                spectrum[filters.bins].view(np.float32).reshape(-1, 2), filters.packs, work,
-                twiddles(filters.size), peaks.KERNELS, filters.rate, filters.first, self.threshold,
-                rows, *self._tables_at(data, second + len(rows) / 2),
+        filters, rate = self.filters, self.filters.low_rate
+        searched = np.arange(0, (end - start) * rate + 1, filters.step)
+        origins = searched - filters.first
+        spectra = self._spectra(data, start, end, origins)[..., None].view(np.float32)
+        middles = start + (searched + np.minimum(searched + filters.step, (end - start) * rate)) / (
+            2 * rate
+        )
+
+        shape = end - start, len(filters.group)
+        lowest = self._tables[0].threshold[: len(filters.group)]
+        highest = Highest(
+            np.full(shape, lowest, np.float32), np.zeros(shape, np.int32),
+            np.zeros(shape, np.complex64),
+        )  # fmt: skip
+        out = np.zeros((*shape, 6), np.float32)
+        work = _work_space(len(filters.packs.low), filters.size)
+        edges = np.flatnonzero(np.diff(self._cuts(data, middles), prepend=-1, append=-1))
+        for a, b in pairwise(edges):
+            filter_blocks(
+                spectra[a:b], origins[a:b], filters.first, filters.step, rate, filters.packs,
+                self._tables_at(data, middles[a]), work, highest, out,
             )  # fmt: skip
         return Triggers(start, out)
 
     def snapshot(self, data: Whitened, row: int, gps: float) -> Snapshot:
         """Return the SNRs that the ξ² of template ``row`` compare at any time ``gps``."""
         filters, second = self.filters, int(gps)
-        _, spectrum = next(self._blocks(data, second, second + 1))
-        frequency = np.arange(filters.size) / filters.seconds
-        spectrum = spectrum * np.exp(
-            2j * np.pi * frequency * (gps - second + filters.first / filters.rate)
-        )
+        (low, high), rate = self._span(second, second + 1), filters.rate
+        whole = data.overwhitened(low, high, self.gates(data), filters.group.f_low, rate)
+        block, first = np.zeros(2 * filters.size, np.complex64), 2 * filters.first
+        series = self._dechirped(whole, high - low)
+        self._normalised(data, series, low, high - low, (second - low) * rate - first, block)
+        frequency, ratios = np.arange(len(block)) / filters.seconds, filters.ratios(filters.seconds)
+        spectrum = fft.fft(block) * np.exp(2j * np.pi * frequency * (gps - second + first / rate))
         scale = self._sigma.max() / self._sigma
-        bank = spectrum.astype(np.complex64) @ filters.ratios * scale
+        bank = spectrum.astype(np.complex64) @ ratios * scale
         now = self.correlations
         if self.share(data, np.array(gps)) < 1:
             now = filters.correlations(self.whitener, gps - data.onset)
@@ -192,6 +226,6 @@ class Engine:
             series = fft.ifft(product, seconds * WINDOW_RATE, norm="forward")
             return series[np.arange(-half, half + 1)]
 
-        series = around(spectrum * filters.ratios[:, row] * scale[row], filters.seconds)
+        series = around(spectrum * ratios[:, row] * scale[row], filters.seconds)
         autocorrelation = around(now.power[:, row], now.seconds)
         return Snapshot(series, bank[row] * autocorrelation, bank, bank[row] * now.overlap[row])

@@ -10,13 +10,21 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
-from lrexplore.filtering.simd import LANES, load, splat, store
+from lrexplore.filtering.simd import (
+    LANES,
+    above,
+    inlined,
+    inner_loop,
+    item,
+    load,
+    prefetch,
+    splat,
+    store,
+)
 
 ROW = 2 * LANES
-_LEAF = 256  # most samples that are finished in the first-level cache before moving on
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -45,79 +53,113 @@ def twiddles(size: int) -> Array:
     return table.view(np.float32)
 
 
-@njit(inline="always")
-def _times(pack: Array, at: int, real: float, imag: float) -> tuple[Any, Any]:
-    x, y, c, s = load(pack, at), load(pack, at + LANES), splat(real), splat(imag)
+@inlined
+def _times(pack: Array, at: int, factors: Array, which: int) -> tuple[Any, Any]:
+    x, y = load(pack, at), load(pack, at + LANES)
+    c, s = splat(item(factors, 2 * which)), splat(item(factors, 2 * which + 1))
     return x * c - y * s, x * s + y * c
 
 
-@njit(inline="always")
-def _butterfly(out: Array, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> None:
+@inlined
+def _put(pack: Array, at: int, real: Any, imag: Any) -> Any:
+    store(pack, at, real)
+    store(pack, at + LANES, imag)
+    return real * real + imag * imag  # the compiler drops it where it is not used
+
+
+@inlined
+def _butterfly(out: Array, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Store the four outputs, and return their squared magnitudes."""
     sum_re, sum_im, diff_re, diff_im = a[0] + b[0], a[1] + b[1], a[0] - b[0], a[1] - b[1]
     odd_re, odd_im, turn_re, turn_im = c[0] + d[0], c[1] + d[1], d[1] - c[1], c[0] - d[0]
-    store(out, at, sum_re + odd_re)
-    store(out, at + LANES, sum_im + odd_im)
-    store(out, at + step, diff_re + turn_re)
-    store(out, at + step + LANES, diff_im + turn_im)
-    store(out, at + 2 * step, sum_re - odd_re)
-    store(out, at + 2 * step + LANES, sum_im - odd_im)
-    store(out, at + 3 * step, diff_re - turn_re)
-    store(out, at + 3 * step + LANES, diff_im - turn_im)
+    return (
+        _put(out, at, sum_re + odd_re, sum_im + odd_im),
+        _put(out, at + step, diff_re + turn_re, diff_im + turn_im),
+        _put(out, at + 2 * step, sum_re - odd_re, sum_im - odd_im),
+        _put(out, at + 3 * step, diff_re - turn_re, diff_im - turn_im),
+    )
 
 
-@njit(cache=True, inline="always")
-def _merge(out: Array, first: int, last: int, quarter: int, table: Array) -> None:
-    """Join each four neighbouring transforms of ``quarter`` samples into one."""
-    step = quarter * ROW
-    for start in range(first, last, 4 * quarter):
-        for j in range(quarter):
-            at, row = (start + j) * ROW, np.uintp(quarter + j)
-            a = load(out, at), load(out, at + LANES)
-            b = _times(out, at + step, table[row, 2], table[row, 3])
-            c = _times(out, at + 2 * step, table[row, 0], table[row, 1])
-            d = _times(out, at + 3 * step, table[row, 4], table[row, 5])
-            _butterfly(out, at, step, a, b, c, d)
+@inlined
+def _join(out: Array, start: int, j: int, quarter: int, table: Array) -> Any:
+    """Combine sample ``j`` of four neighbouring transforms of ``quarter`` samples."""
+    at, step, row = (start + j) * ROW, quarter * ROW, 3 * (quarter + j)
+    a = load(out, at), load(out, at + LANES)
+    b = _times(out, at + step, table, row + 1)
+    c = _times(out, at + 2 * step, table, row)
+    d = _times(out, at + 3 * step, table, row + 2)
+    return _butterfly(out, at, step, a, b, c, d)
 
 
-@njit(cache=True, nogil=True)
-def correlate(spectrum: Array, filters: Array, out: Array, table: Array) -> None:
+@inlined
+def _start(spectrum: Array, filters: Array, out: Array, index: int, even: bool) -> None:
+    """Turn four products into one transform of four samples if ``even``, or else two of two."""
+    at = index * ROW
+    a, b = _times(filters, at, spectrum, index), _times(filters, at + ROW, spectrum, index + 1)
+    c = _times(filters, at + 2 * ROW, spectrum, index + 2)
+    d = _times(filters, at + 3 * ROW, spectrum, index + 3)
+    if even:
+        _butterfly(out, at, ROW, a, b, c, d)
+    else:
+        _put(out, at, a[0] + b[0], a[1] + b[1])
+        _put(out, at + ROW, a[0] - b[0], a[1] - b[1])
+        _put(out, at + 2 * ROW, c[0] + d[0], c[1] + d[1])
+        _put(out, at + 3 * ROW, c[0] - d[0], c[1] - d[1])
+
+
+@inner_loop
+def correlate(
+    spectrum: Array, filters: Array, out: Array, table: Array, limit: Array, loud: Array
+) -> None:
     """Set the pack ``out`` to the unnormalised inverse FFT of ``spectrum`` times ``filters``.
 
     ``spectrum`` is [bin, 2] and shared by the lanes. Its length is a power of two from 512.
+    Each sample's byte in ``loud`` gets the lanes whose squared magnitude exceeds ``limit``.
     """
     size = len(spectrum)
     even = size & 0x55555555 != 0  # a power of four
-    leaf = _LEAF if even else _LEAF // 2
-    for first in range(0, size, leaf):
-        last = first + leaf
-        for index in range(first, last, 4):
-            at, x = index * ROW, spectrum[index : index + 4]
-            a = _times(filters, at, x[0, 0], x[0, 1])
-            b = _times(filters, at + ROW, x[1, 0], x[1, 1])
-            c = _times(filters, at + 2 * ROW, x[2, 0], x[2, 1])
-            d = _times(filters, at + 3 * ROW, x[3, 0], x[3, 1])
-            if even:
-                _butterfly(out, at, ROW, a, b, c, d)
-            else:
-                for part, (p, q) in enumerate(((a, b), (c, d))):
-                    to = at + 2 * part * ROW
-                    store(out, to, p[0] + q[0])
-                    store(out, to + LANES, p[1] + q[1])
-                    store(out, to + ROW, p[0] - q[0])
-                    store(out, to + ROW + LANES, p[1] - q[1])
-        quarter = 4 if even else 2
-        while quarter < size and last % (4 * quarter) == 0:
-            _merge(out, last - max(leaf, 4 * quarter), last, quarter, table)
+    leaf = 64 if even else 32
+    # Depth first, so that most passes stay in the first-level cache. While a leaf is finished,
+    # the next one's filters and output are fetched.
+    for last in range(leaf, size + 1, leaf):
+        for index in range(last - leaf, last, 4):
+            _start(spectrum, filters, out, index, even)
+        quarter = leaf // 16
+        for ahead in (filters, out):
+            for start in range(last - leaf, last, 4 * quarter):
+                for j in range(quarter):
+                    for line in range(4):
+                        prefetch(ahead, (start + leaf + 4 * j + line) * ROW)
+                    _join(out, start, j, quarter, table)
             quarter *= 4
+        while 4 * quarter < size and last & (4 * quarter - 1) == 0:
+            for j in range(quarter):
+                _join(out, last - 4 * quarter, j, quarter, table)
+            quarter *= 4
+    lowest, quarter = load(limit, 0), size // 4
+    for j in range(quarter):
+        a, b, c, d = _join(out, 0, j, quarter, table)
+        loud[np.uintp(j)], loud[np.uintp(j + quarter)] = above(a, lowest), above(b, lowest)
+        loud[np.uintp(j + 2 * quarter)] = above(c, lowest)
+        loud[np.uintp(j + 3 * quarter)] = above(d, lowest)
 
 
-@njit(cache=True, nogil=True)
-def fill_packs(filters: Array, bins: Array, packs: Array) -> None:
-    """Copy ``filters`` [bin, template] into ``packs`` [pack, position, 16], taking ``bins``."""
-    count = filters.shape[1]
-    for pack in range(len(packs)):
-        first = pack * LANES
-        for position, index in enumerate(bins):
-            for lane in range(min(LANES, count - first)):
-                packs[pack, position, lane] = filters[index, first + lane].real
-                packs[pack, position, LANES + lane] = filters[index, first + lane].imag
+@inner_loop
+def _fill(values: Array, positions: Array, packs: Array) -> None:
+    for row, position in enumerate(positions):
+        for pack in range(len(packs)):
+            line, part = packs[pack, position], values[row, pack * LANES : (pack + 1) * LANES]
+            for lane in range(len(part)):
+                line[lane], line[np.uintp(LANES + lane)] = part[lane].real, part[lane].imag
+
+
+def packed(values: Array, positions: Array | None = None) -> Array:
+    """Return complex ``values`` [row, template] as packs [pack, row, 16], padded with zeros.
+
+    ``positions`` says where each row goes, if not in its own place.
+    """
+    rows, count = values.shape
+    packs = aligned_zeros(-(-count // LANES), rows, ROW)
+    positions = np.arange(rows) if positions is None else positions
+    _fill(np.ascontiguousarray(values, np.complex64), positions, packs)
+    return packs

@@ -1,191 +1,152 @@
-"""The inner loop of the fast engine: filter one block, find its peaks and compute their ξ²."""
+"""Finding the peaks of the SNR, in steps that each look closer at fewer times.
+
+Each step lists its survivors without branching on them, for a wrong guess by the processor costs
+as much as the step.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
-from lrexplore.filtering.lanes import ROW, correlate
-from lrexplore.filtering.simd import LANES, above, load, splat, store, total
+from lrexplore.filtering.bands import FINE
+from lrexplore.filtering.interpolation import (
+    FIRST_PROBE,
+    MIDDLE,
+    POINT,
+    PROBE_SPACING,
+    THIRD_KERNEL,
+    Block,
+    between_points,
+    eight_points,
+    probe_power,
+)
+from lrexplore.filtering.lanes import ROW
+from lrexplore.filtering.simd import (
+    LANES,
+    above,
+    inlined,
+    inner_loop,
+    item,
+    load,
+    lowest_bit,
+    neighbours,
+    nonzero_bytes,
+    splat,
+    store,
+)
 
-TAPS = 16
-CENTRE = 13 / 32
-"""The SNR is shifted down by this fraction of its rate, which puts its band about zero."""
-
-SNR, OFFSET, PHASE, XI2_A, XI2_B, XI2_AB = range(6)
-"""Columns of the per-second trigger array."""
-
-_STEPS = 1024  # tabulated delays per sample
-_FIRST = TAPS // 2 - 1  # taps before the sample that an interpolated point follows
-
-
-def _interpolation_kernels() -> Array:
-    """Return a Kaiser-windowed sinc and its first two derivatives, [delay, derivative, tap]."""
-
-    def kernel(x: Array) -> Array:
-        return np.sinc(x) * np.i0(5.5 * np.sqrt(np.abs(1 - (x / 8.05) ** 2))) / np.i0(5.5)
-
-    x, h = np.arange(_STEPS)[:, None] / _STEPS + _FIRST - np.arange(TAPS), 1e-3
-    below, at, over = kernel(x - h), kernel(x), kernel(x + h)
-    derivatives = [at, (over - below) / (2 * h), (over - 2 * at + below) / h**2]
-    return np.stack(derivatives, axis=1).astype(np.float32)
-
-
-KERNELS = _interpolation_kernels()
-
-
-@njit(inline="always")
-def _power(series: Array, sample: int, lane: int) -> float:
-    return series[sample, lane] ** 2 + series[sample, LANES + lane] ** 2
+_OWN_POINTS = 0b01111100  # those within half a sample of the middle one
+_PARABOLA = 0.96  # a parabola through three points reaches this share of a peak's |z|²
 
 
-@njit(inline="always")
-def _dot(scratch: Array, at: int, kernels: Array, row: int) -> float:
-    first = load(scratch, at) * load(kernels, row)
-    return total(first + load(scratch, at + LANES) * load(kernels, row + LANES))
+class Highest(NamedTuple):
+    """The highest peak so far of each template in each second, as arrays [second, template].
 
-
-@njit(cache=True, error_model="numpy")
-def _refine(
-    series: Array, sample: int, lane: int, floor: float, kernels: Array, scratch: Array
-) -> tuple[int, complex]:
-    """Return the time, in 1/_STEPS samples, and the value of the maximum of |z| near a sample.
-
-    Both are zero if |z|² stays below ``floor`` at every quarter sample.
+    ``power`` is |z|² before normalisation, and starts at the threshold. ``tick`` and ``value``
+    are set only for a peak in the present block; ``tick`` is 0 otherwise.
     """
-    imag = 2 * TAPS
-    for tap in range(TAPS + 1):
-        scratch[tap] = series[sample - _FIRST - 1 + tap, lane]
-        scratch[imag + tap] = series[sample - _FIRST - 1 + tap, LANES + lane]
-    # High frequencies can put two maxima within a sample, so look at quarter samples first.
-    shift, highest = 0.0, _power(series, sample, lane)
-    for quarter in (1, 2, 3, 5, 6, 7):
-        at, row = quarter // 4, quarter % 4 * (_STEPS // 4) * 3 * TAPS
-        power = _dot(scratch, at, kernels, row) ** 2 + _dot(scratch, imag + at, kernels, row) ** 2
-        if power > highest:
-            shift, highest = quarter / 4 - 1, power
-    if highest < floor:
-        return 0, 0j
-    for iteration in range(5):  # Newton's method
-        fine = min(max(int((shift + 1) * _STEPS + 0.5), 0), 2 * _STEPS - 1)
-        at, row = fine // _STEPS, fine % _STEPS * 3 * TAPS
-        x, y = _dot(scratch, at, kernels, row), _dot(scratch, imag + at, kernels, row)
-        dx, dy = (
-            _dot(scratch, at, kernels, row + TAPS),
-            _dot(scratch, imag + at, kernels, row + TAPS),
-        )
-        bend = x * _dot(scratch, at, kernels, row + 2 * TAPS) + dx * dx + dy * dy
-        bend += y * _dot(scratch, imag + at, kernels, row + 2 * TAPS)
-        if bend >= 0 or iteration == 4:
-            break
-        move = -(x * dx + y * dy) / bend
-        if abs(move) * _STEPS < 1:
-            break
-        shift = fine / _STEPS - 1 + min(max(move, -0.15), 0.15)
-    return (sample - 1) * _STEPS + fine, complex(x, y)
+
+    power: Array
+    tick: Array
+    value: Array
 
 
-@njit(cache=True)
-def _time_residual(
-    series: Array, lane: int, fine: int, z: complex, kernels: Array, expected: Array, lags: Array,
-    half: int, scratch: Array,
-) -> float:  # fmt: skip
-    """Return Σ_t |z(t) − z R(t)|² around a peak; ``expected`` is R as [real or imaginary, lag]."""
-    width = len(lags)
-    imag, first = width + TAPS, fine // _STEPS - half - _FIRST
-    for j in range(imag):
-        scratch[np.uintp(j)] = series[np.uintp(first + j), np.uintp(lane)]
-        scratch[np.uintp(imag + j)] = series[np.uintp(first + j), np.uintp(LANES + lane)]
-    kernel = kernels[fine % _STEPS, 0]
-    x, y, result = splat(z.real), splat(z.imag), splat(0.0)
-    for j in range(0, width, LANES):
-        c, s = load(expected, j), load(expected, width + j)
-        re, im = y * s - x * c, splat(0.0) - x * s - y * c
-        for tap in range(TAPS):
-            weight = splat(kernel[tap])
-            re = re + weight * load(scratch, j + tap)
-            im = im + weight * load(scratch, imag + j + tap)
-        result = result + load(lags, j) * (re * re + im * im)
-    return total(result)
+@inlined
+def _thirds(series: Array, at: int) -> tuple[Any, Any, Any]:
+    """Return one part of the low band at a sample, and a third of a sample to either side."""
+    middle = load(series, at)
+    even, odd = splat(THIRD_KERNEL[3]) * middle, splat(0.0)
+    for k in range(1, 4):
+        early, late = load(series, at - k * ROW), load(series, at + k * ROW)
+        even = even + splat((THIRD_KERNEL[3 + k] + THIRD_KERNEL[3 - k]) / 2) * (late + early)
+        odd = odd + splat((THIRD_KERNEL[3 + k] - THIRD_KERNEL[3 - k]) / 2) * (late - early)
+    return even - odd, middle, even + odd
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def filter_block(
-    spectrum: Array, filters: Array, snr: Array, table: Array, kernels: Array, rate: int,
-    first: int, threshold: float, out: Array, coarse: Array, scale: Array, autocorrelation: Array,
-    lags: Array, half: int, overlap: Array, norms: Array,
+@inner_loop
+def screen_low_band(
+    series: Array, loud: Array, first: int, last: int, limit: Array, out: Array
+) -> int:
+    """List the ``loud`` samples near which lanes exceed ``limit``, as 256 × sample + their bits."""
+    count, lowest = 0, load(limit, 0)
+    for start in range(first, last, 64):
+        samples = nonzero_bytes(loud, start)
+        if last - start < 64:
+            samples &= ~(-1 << last - start)
+        while samples:
+            sample = start + lowest_bit(samples)
+            samples &= samples - 1
+            a, b, c = _thirds(series, sample * ROW)
+            x, y, z = _thirds(series, sample * ROW + LANES)
+            lanes = above(a * a + x * x, lowest) | above(b * b + y * y, lowest)
+            lanes |= above(c * c + z * z, lowest)
+            out[np.uintp(count)] = sample << 8 | np.intp(lanes)
+            count += lanes != 0
+    return count
+
+
+@inner_loop
+def screen_whole_band(block: Block, pack: int, samples: Array, lowest: Array, out: Array) -> int:
+    """List the maxima beside ``samples`` that may exceed the squared threshold ``lowest``.
+
+    An entry holds the sample, 3 bits for the lane, 8 for the points about the sample whose right
+    neighbour is the higher one, and 8 for the maxima among those points.
+    """
+    count = 0
+    for entry in samples:
+        sample, lanes = entry >> 8, entry & 255
+        while lanes:
+            lane = lowest_bit(lanes)
+            lanes &= lanes - 1
+            re, im = eight_points(block, pack * LANES + lane, sample * FINE)
+            top = re * re + im * im
+            left, right = neighbours(top)
+            short = splat(_PARABOLA * item(lowest, pack * LANES + lane)) - top
+            tilt, bend = right - left, top + top - left - right
+            reaches = above(tilt * tilt, splat(8.0) * bend * short)
+            points = np.intp(above(top, left) & ~above(right, top) & reaches) & _OWN_POINTS
+            later = np.intp(above(right, left))
+            out[np.uintp(count)] = sample << 19 | lane << 16 | later << 8 | points
+            count += points != 0
+    return count
+
+
+@inlined
+def _climb(block: Block, row: int, point: int, scratch: Array) -> tuple[int, float, float]:
+    """Return the tick and the value of the maximum that lies in or near (``point`` − 1, ``point``).
+
+    The high band ripples too fast for a parabola through points, so closer probes are used.
+    """
+    re, im = eight_points(block, row, point)
+    store(scratch, 0, probe_power(re, im, scratch))
+    at, top = 1, item(scratch, 1)
+    for probe in range(2, LANES - 1):
+        at, top = probe if item(scratch, probe) > top else at, max(top, item(scratch, probe))
+    left, right = item(scratch, at - 1), item(scratch, at + 1)
+    shift = (right - left) / max(4 * top - 2 * left - 2 * right, abs(right - left), 1e-30)
+    tick = FIRST_PROBE + int((at + shift) * PROBE_SPACING + 0.5)
+    x, y = between_points(re, im, tick)
+    return point * POINT + tick, x, y
+
+
+@inner_loop
+def enter_peaks(
+    block: Block, pack: int, maxima: Array, origin: int, second_bits: int, highest: Highest,
+    scratch: Array,
 ) -> None:  # fmt: skip
-    """Write one block's triggers into ``out`` [second, template, column].
+    """Interpolate one pack's ``maxima``, and enter them into ``highest``.
 
-    The block's seconds begin at sample ``first``. ``snr`` is work space that receives the packs.
-    ``scale`` normalises each template's output, and ``coarse`` is the squared output above which
-    a sample may lie beside a trigger. ``overlap`` is [template, pack, 16]; ``norms`` holds
-    (N_a, N_b) of each template and ``lags`` the weight of each lag from −``half``.
+    The block begins ``origin`` ticks after second 0, and a second has 2^``second_bits`` ticks.
     """
-    seconds, count = out.shape[0], out.shape[1]
-    times = np.zeros((seconds, count), np.int64)
-    values = np.zeros((seconds, count), np.complex128)
-    scratch = np.zeros(2 * (len(lags) + 2 * TAPS), np.float32)
-
-    for pack in range(len(filters)):
-        series = snr[pack]
-        correlate(spectrum, filters[pack], series, table)
-        limit = load(coarse, pack * LANES)
-        for sample in range(first - 1, first + seconds * rate + 1):
-            x, y = load(series, sample * ROW), load(series, sample * ROW + LANES)
-            loud = above(x * x + y * y, limit)
-            if loud == 0:
-                continue
-            for lane in range(LANES):
-                if not loud >> lane & 1:
-                    continue
-                # A maximum can hide beside a sample that is a little lower than its neighbour.
-                beside = max(_power(series, sample - 1, lane), _power(series, sample + 1, lane))
-                if _power(series, sample, lane) < 0.9 * beside:
-                    continue
-                row = pack * LANES + lane
-                floor = max(0.85 * (threshold / scale[row]) ** 2 + 0.15 * coarse[row], beside)
-                fine, z = _refine(series, sample, lane, floor, kernels, scratch)
-                # The interpolated time decides the second, so each peak has one block.
-                second = (fine - first * _STEPS) // (rate * _STEPS)
-                size = np.sqrt(z.real**2 + z.imag**2) * scale[row]
-                if 0 <= second < seconds and size >= max(threshold, out[second, row, SNR]):
-                    out[second, row, SNR], times[second, row], values[second, row] = size, fine, z
-        for second in range(seconds):
-            for row in range(pack * LANES, min((pack + 1) * LANES, count)):
-                if out[second, row, SNR] > 0:
-                    out[second, row, XI2_A] = scale[row] ** 2 * _time_residual(
-                        series, row % LANES, times[second, row], values[second, row], kernels,
-                        autocorrelation[row], lags, half, scratch,
-                    )  # fmt: skip
-
-    # Bank-ξ² needs every pack, so it comes last. It goes pack by pack, in order of time.
-    order = np.argsort(times.ravel())
-    order = order[times.ravel()[order] > 0]
-    fines, rows, peaks = times.ravel()[order], order % count, values.ravel()[order]
-    sums = np.zeros((len(order), LANES), np.float32)
-    for pack in range(len(filters)):
-        series, norm = snr[pack], load(scale, pack * LANES)
-        for index, row in enumerate(rows):
-            at, kernel = (fines[index] // _STEPS - _FIRST) * ROW, kernels[fines[index] % _STEPS, 0]
-            re, im = splat(0.0), splat(0.0)
-            for tap in range(TAPS):
-                weight = splat(kernel[tap])
-                re = re + weight * load(series, at + tap * ROW)
-                im = im + weight * load(series, at + tap * ROW + LANES)
-            x, y = splat(peaks[index].real * scale[row]), splat(peaks[index].imag * scale[row])
-            at = (row * len(filters) + pack) * ROW
-            c, s = load(overlap, at), load(overlap, at + LANES)
-            re, im = re * norm - x * c + y * s, im * norm - x * s - y * c
-            store(sums, index * LANES, load(sums, index * LANES) + re * re + im * im)
-
-    for index, row in enumerate(rows):
-        second, sample = order[index] // count, fines[index] / _STEPS
-        trigger = out[second, row]
-        phase = np.arctan2(peaks[index].imag, peaks[index].real) + 2 * np.pi * CENTRE * sample
-        trigger[OFFSET] = (sample - first) / rate - second
-        trigger[PHASE] = (phase + np.pi) % (2 * np.pi) - np.pi
-        sum_a, sum_b = trigger[XI2_A], total(load(sums, index * LANES))
-        norm_a, norm_b = norms[row, 0], norms[row, 1]
-        trigger[XI2_A] = sum_a / norm_a
-        trigger[XI2_B] = sum_b / norm_b if norm_b > 0 else sum_a / norm_a
-        trigger[XI2_AB] = (sum_a + sum_b) / (norm_a + norm_b)
+    for entry in maxima:
+        row, points = pack * LANES + (entry >> 16 & 7), entry & 255
+        while points:
+            at = lowest_bit(points)
+            points &= points - 1
+            point = (entry >> 19) * FINE + at - MIDDLE + (entry >> 8 + at & 1)
+            tick, x, y = _climb(block, row, point, scratch)
+            second = (origin + tick) >> second_bits  # the interpolated time decides it
+            if 0 <= second < len(highest.power) and x * x + y * y > highest.power[second, row]:
+                highest.power[second, row], highest.tick[second, row] = x * x + y * y, tick
+                highest.value[second, row] = complex(x, y)

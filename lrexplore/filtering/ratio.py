@@ -111,14 +111,17 @@ class RatioBank:
         """The shortest and the longest member. The reference lies midway between them."""
         self.reference_phase = phase[self.extremes].mean(axis=0)
         self.reference_delay = delay[self.extremes].mean(axis=0)
+        self._reference_slope = 2 * np.pi * self.reference_delay
         shape = self.waveforms.amplitude * self.nodes ** (7 / 6)
         self.scale = shape.max(axis=1)
         """What each ratio filter was divided by, to keep it within single precision."""
         self._shape = shape / self.scale[:, None]
         lag = np.where(self._shape > 1e-3, delay - self.reference_delay, 0.0)
-        ringing = 0.25 + np.sqrt(np.abs(lag).max() / self.f_low)
-        self.before, self.after = lag.max() + ringing, ringing - lag.min()
-        """Seconds of dechirped data that a ratio filter reaches before and after its output."""
+        ringing = 0.12 + np.sqrt(np.abs(lag).max() / self.f_low)
+        # The faint end of the ringing does not matter in the wings of ξ²_a, so the two share.
+        margin = max(ringing, (ringing + self.window) / 2)
+        self.before, self.after = lag.max() + margin, margin - lag.min()
+        """Seconds of dechirped data that a trigger needs before and after its time."""
 
     def __len__(self) -> int:
         return len(self.bank)
@@ -138,19 +141,22 @@ class RatioBank:
 
     def reference(self, seconds: int, rate: int) -> Array:
         """Return the conjugate of the reference at ``seconds * rate`` multiples of 1/seconds Hz."""
-        slope = 2 * np.pi * self.reference_delay
         parts = _reference_conjugate(
-            self.nodes, self.reference_phase, slope, 1 / seconds, seconds * rate
+            self.nodes, self.reference_phase, self._reference_slope, 1 / seconds, seconds * rate
         )
         return parts.view(np.complex64)[:, 0]
 
-    def ratios(self, seconds: int, rate: int) -> Array:
-        """Return the conjugate ratio filters, [multiple of 1/``seconds`` Hz, template].
+    def reference_at(self, frequency: Array) -> Array:
+        """Return the conjugate of the reference at rising frequencies, even outside the nodes."""
+        level = self.nodes ** (-7 / 6)
+        tables = level, -7 / 6 * level / self.nodes, self.reference_phase, self._reference_slope
+        parts = _conjugates(
+            self.nodes, *(one[:, None].copy() for one in tables), frequency, np.ones(len(frequency))
+        )
+        return parts.view(np.complex64)[:, 0, 0]
 
-        They fade out gently outside the band, where the reference has already removed the data.
-        """
-        frequency = np.arange(seconds * rate) / seconds
-        taper = ramp(frequency, 0.0, self.f_low - 0.5) * ramp(frequency, rate, 2 * BAND_TOP * rate)
+    def ratios_at(self, frequency: Array, taper: Array) -> Array:
+        """Return the conjugate ratio filters times ``taper``, [rising frequency, template]."""
         tables = (
             self._shape,
             np.gradient(self._shape, self.nodes, axis=1),
@@ -158,5 +164,21 @@ class RatioBank:
             2 * np.pi * (self.waveforms.delay - self.reference_delay),
         )
         shape, tilt, phase, slope = (np.ascontiguousarray(table.T) for table in tables)
+        taper = taper * ramp(frequency, 0.0, self.f_low - 0.5)
         parts = _conjugates(self.nodes, shape, tilt, phase, slope, frequency, taper)
         return parts.view(np.complex64)[:, :, 0]
+
+    def ratios(self, seconds: int, rate: int) -> Array:
+        """Return the conjugate ratio filters, [multiple of 1/``seconds`` Hz, template].
+
+        They fade out gently outside the band, where the reference has already removed the data.
+        """
+        frequency = np.arange(seconds * rate) / seconds
+        return self.ratios_at(frequency, ramp(frequency, rate, 2 * BAND_TOP * rate))
+
+    def delays_above(self, frequency: float) -> tuple[float, float, float]:
+        """Return the reference's longest delay above a frequency, and its members' range about it."""
+        above = self.nodes >= min(frequency, self.nodes[-1])
+        lag = (self.waveforms.delay - self.reference_delay)[:, above][self._shape[:, above] > 0.01]
+        longest = np.abs(self.reference_delay[above]).max()
+        return float(longest), float(lag.min(initial=0)), float(lag.max(initial=0))

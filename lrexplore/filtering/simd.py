@@ -9,11 +9,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, njit, types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 # Callers leave out an intrinsic's first argument, which type checkers cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
+
+inner_loop: Callable[[Any], Any] = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+"""Compiles a function that allocates nothing, and so need not count references to its arrays."""
+inlined: Callable[[Any], Any] = njit(inline="always")
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -36,6 +41,11 @@ class _VectorModel(models.PrimitiveModel):
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+
+
+def _call(builder: Any, name: str, result: Any, values: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _is_flat(array: Any) -> bool:
@@ -63,6 +73,30 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """Read one number from a flat index into a contiguous float32 array, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature.args[0], *args)
+        return builder.load(builder.bitcast(address, ir.FloatType().as_pointer()))
+
+    return (types.float32(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring the cache line at a flat index of a float32 array close to the processor."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature.args[0], *args)
+        word = ir.IntType(32)
+        values = [builder.bitcast(address, cgutils.voidptr_t), word(0), word(3), word(1)]
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), values)
+
+    return (types.void(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     """Repeat one number in all eight lanes."""
 
@@ -73,6 +107,45 @@ def splat(_: Any, value: Any) -> Any:
         return builder.shuffle_vector(first, empty, zeros)
 
     return _vector(types.float32), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, mask: Any) -> Any:
+    """Return the place of the lowest set bit of a whole number."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.intp(types.intp), generate
+
+
+@intrinsic
+def nonzero_bytes(_: Any, array: Any, index: Any) -> Any:
+    """Return a number whose bit i says whether ``array[index + i]`` is set, for 64 bytes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(8), 64)
+        address = builder.bitcast(
+            _address(context, builder, signature.args[0], *args), kind.as_pointer()
+        )
+        flags = builder.icmp_unsigned("!=", builder.load(address, align=1), ir.Constant(kind, None))
+        return builder.bitcast(flags, ir.IntType(64))
+
+    return (types.int64(array, types.intp), generate) if array.dtype == types.uint8 else None
+
+
+@intrinsic
+def neighbours(_: Any, value: Any) -> Any:
+    """Return two vectors: what lies to the left of each lane and to its right, wrapping round."""
+    pair = types.UniTuple(_vector, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(32), LANES)
+        orders = [ir.Constant(kind, [(i + by) % LANES for i in range(LANES)]) for by in (-1, 1)]
+        turned = [builder.shuffle_vector(args[0], args[0], order) for order in orders]
+        return context.make_tuple(builder, pair, turned)
+
+    return pair(_vector), generate
 
 
 @intrinsic
@@ -90,10 +163,12 @@ def total(_: Any, value: Any) -> Any:
     """Return the sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = [builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(LANES)]
-        while len(lanes) > 1:
-            lanes = [builder.fadd(a, b) for a, b in zip(lanes[::2], lanes[1::2], strict=True)]
-        return lanes[0]
+        vector, width = args[0], LANES
+        while width := width // 2:
+            kind = ir.VectorType(ir.IntType(32), width)
+            halves = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, one) for one in halves))
+        return builder.extract_element(vector, ir.IntType(32)(0))
 
     return types.float32(_vector), generate
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrexplore.arrays import Array
-from lrexplore.filtering import peaks
 
 XI2_KINDS = ("a", "b", "ab")
+
+SNR, OFFSET, PHASE, XI2_A, XI2_B, XI2_AB = range(6)
+"""Columns of `Triggers.values`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +25,12 @@ class Triggers:
     @property
     def snr(self) -> Array:
         """SNR, or 0 where there is no trigger."""
-        return self.values[..., peaks.SNR]
+        return self.values[..., SNR]
 
     @property
     def offset(self) -> Array:
         """Time within the second, in s."""
-        return self.values[..., peaks.OFFSET]
+        return self.values[..., OFFSET]
 
     @property
     def gps(self) -> Array:
@@ -38,9 +40,9 @@ class Triggers:
     @property
     def phase(self) -> Array:
         """Argument of the complex SNR, in rad."""
-        return self.values[..., peaks.PHASE]
+        return self.values[..., PHASE]
 
     @property
     def xi2(self) -> Array:
         """ξ²_a, ξ²_b and ξ²_ab, along a last axis."""
-        return self.values[..., peaks.XI2_A :]
+        return self.values[..., XI2_A:]

@@ -35,12 +35,8 @@ def with_signal(data, gps, mass, distance):
 def test_lane_transform_equals_numpy(power, seed):
     size, rng = 2**power, np.random.default_rng(seed)
     values = rng.standard_normal((size, 18), np.float32).view(np.complex64)
-    order, packs, out = (
-        lanes.bit_reversal(size),
-        lanes.aligned_zeros(1, size, 16),
-        lanes.aligned_zeros(size, 16),
-    )
-    lanes.fill_packs(values[:, :8].copy(), order, packs)
+    order, out = lanes.bit_reversal(size), lanes.aligned_zeros(size, 16)
+    packs = lanes.packed(values[order, :8])
     lanes.correlate(
         values[order, 8].view(np.float32).reshape(-1, 2), packs[0], out, lanes.twiddles(size)
     )
