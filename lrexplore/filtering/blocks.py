@@ -6,7 +6,7 @@ from numba import njit
 from lrexplore.arrays import Array
 from lrexplore.filtering.bands import CENTRE, FINE
 from lrexplore.filtering.interpolation import TAPS, TICKS, Block
-from lrexplore.filtering.lanes import ROW, correlate
+from lrexplore.filtering.lanes import ROW, correlate, times
 from lrexplore.filtering.layout import Packs, Tables
 from lrexplore.filtering.peaks import Highest, enter_peaks, screen_low_band, screen_whole_band
 from lrexplore.filtering.residuals import (
@@ -32,15 +32,30 @@ def _reorder(spectrum: Array, bins: Array, out: Array) -> None:
 
 
 @inner_loop
-def _unpack_high(pack: Array, high: Array, energy: Array) -> None:
-    """Turn a pack whose lanes are delays into one series, and sum its power sample by sample."""
+def _shared_series(
+    spectrum: Array, packs: Packs, work: Array, loud: Array, high: Array, energy: Array
+) -> None:
+    """Set ``high`` to the high band after the reference, and ``energy`` to its running sum.
+
+    The lanes are eight points in a row, so only every second sample is needed. Adding up the bins
+    that then fall together, which are neighbours in bit-reversed order, halves the transform.
+    """
+    half = len(spectrum) // 2
+    pack = work[:half]
+    for at in range(half):
+        a = times(packs.high, 2 * at * ROW, spectrum, 2 * at)
+        b = times(packs.high, (2 * at + 1) * ROW, spectrum, 2 * at + 1)
+        store(pack, at * ROW, a[0] + b[0])
+        store(pack, at * ROW + LANES, a[1] + b[1])
+    correlate(packs.ones, pack, pack, packs.twiddles, high[0], loud)
     running = 0.0
-    for sample in range(len(pack)):
-        at = sample * ROW
-        store(high, FINE * sample, load(pack, at))
-        store(high, high.shape[1] + FINE * sample, load(pack, at + LANES))
-        running += item(pack, at) ** 2 + item(pack, at + LANES) ** 2
-        energy[sample] = running
+    for at in range(half):
+        store(high, at * LANES, load(pack, at * ROW))
+        store(high, high.shape[1] + at * LANES, load(pack, at * ROW + LANES))
+        for part in range(2):
+            point = at * ROW + part * FINE
+            running += item(pack, point) ** 2 + item(pack, point + LANES) ** 2
+            energy[np.uintp(2 * at + part)] = running
 
 
 @inner_loop
@@ -113,11 +128,11 @@ def filter_blocks(
     """
     size, count, taps = low.shape[1], out.shape[1], tables.taps.shape[1]
     block = Block(
-        low, np.zeros((2, FINE * size + LANES), np.float32), tables.taps, tables.first_tap
+        low, np.zeros((2, FINE * size), np.float32), tables.taps, tables.first_tap
     )
     spectrum, energy = np.zeros((size, 2), np.float32), np.zeros(size)
     loud, samples = np.zeros(size + 64, np.uint8), np.zeros(step + 1, np.intp)
-    maxima = np.empty(LANES * step + 1, np.intp)
+    maxima, latest = np.empty(LANES * step + 1, np.intp), np.zeros(LANES, np.intp)
     scratch = np.zeros(4 * (len(tables.window.lags) + TAPS + taps), np.float32)
     most, second_bits = (step // rate + 3) * count, int(np.log2(rate * TICKS) + 0.5)
     found = Found(
@@ -129,8 +144,7 @@ def filter_blocks(
 
     for number, origin in enumerate(origins):
         _reorder(spectra[number, 1], packs.bins, spectrum)
-        correlate(spectrum, packs.high, low[0], packs.twiddles, tables.sample_limit[0], loud)
-        _unpack_high(low[0], block.high, energy)
+        _shared_series(spectrum, packs, low[0], loud, block.high, energy)
         _reorder(spectra[number, 0], packs.bins, spectrum)
         last, ticks, used = min(first + step, len(out) * rate + 1 - origin), origin * TICKS, 0
         seconds = range(
@@ -141,7 +155,7 @@ def filter_blocks(
             correlate(spectrum, packs.low[pack], series, packs.twiddles, limit, loud)
             left = screen_low_band(series, loud, first, last, tables.third_limit[pack], samples)
             left = screen_whole_band(block, pack, samples[:left], tables.threshold, maxima)
-            enter_peaks(block, pack, maxima[:left], ticks, second_bits, highest, scratch)
+            enter_peaks(block, pack, maxima[:left], ticks, second_bits, highest, scratch, latest)
             used = _collect(block, energy, pack, seconds, highest, tables, found, used, scratch)
             # Bank-ξ² needs every pack. The triggers known so far meet this one while it is cached.
             add_bank_residuals(block, pack, found, 0, used, tables.scale, tables.overlap)

@@ -20,7 +20,7 @@ from lrexplore.filtering.lanes import ROW, aligned_zeros
 from lrexplore.filtering.layout import Packs, Tables, lay_out_filters, lay_out_tables
 from lrexplore.filtering.peaks import Highest
 from lrexplore.filtering.ratio import WINDOW_RATE, RatioBank
-from lrexplore.filtering.spectrum import Whitener, round_length
+from lrexplore.filtering.spectrum import Whitener, long_inverse, round_length
 from lrexplore.filtering.triggers import Triggers
 
 _HIGH_RINGING = 0.2  # s
@@ -136,7 +136,7 @@ class Engine:
     def _dechirped(self, spectrum: Array, seconds: int) -> Array:
         """Return the series of overwhitened data after the reference."""
         product = self.filters.reference(seconds, len(spectrum) // seconds) * spectrum
-        return fft.ifft(product, norm="forward", overwrite_x=True)
+        return long_inverse(product)
 
     def _normalised(
         self, data: Whitened, series: Array, low: int, seconds: int, first: int, out: Array

@@ -54,7 +54,8 @@ def twiddles(size: int) -> Array:
 
 
 @inlined
-def _times(pack: Array, at: int, factors: Array, which: int) -> tuple[Any, Any]:
+def times(pack: Array, at: int, factors: Array, which: int) -> tuple[Any, Any]:
+    """Return a pack's sample at a flat index times one of the ``factors`` [row, 2]."""
     x, y = load(pack, at), load(pack, at + LANES)
     c, s = splat(item(factors, 2 * which)), splat(item(factors, 2 * which + 1))
     return x * c - y * s, x * s + y * c
@@ -85,9 +86,9 @@ def _join(out: Array, start: int, j: int, quarter: int, table: Array) -> Any:
     """Combine sample ``j`` of four neighbouring transforms of ``quarter`` samples."""
     at, step, row = (start + j) * ROW, quarter * ROW, 3 * (quarter + j)
     a = load(out, at), load(out, at + LANES)
-    b = _times(out, at + step, table, row + 1)
-    c = _times(out, at + 2 * step, table, row)
-    d = _times(out, at + 3 * step, table, row + 2)
+    b = times(out, at + step, table, row + 1)
+    c = times(out, at + 2 * step, table, row)
+    d = times(out, at + 3 * step, table, row + 2)
     return _butterfly(out, at, step, a, b, c, d)
 
 
@@ -95,9 +96,9 @@ def _join(out: Array, start: int, j: int, quarter: int, table: Array) -> Any:
 def _start(spectrum: Array, filters: Array, out: Array, index: int, even: bool) -> None:
     """Turn four products into one transform of four samples if ``even``, or else two of two."""
     at = index * ROW
-    a, b = _times(filters, at, spectrum, index), _times(filters, at + ROW, spectrum, index + 1)
-    c = _times(filters, at + 2 * ROW, spectrum, index + 2)
-    d = _times(filters, at + 3 * ROW, spectrum, index + 3)
+    a, b = times(filters, at, spectrum, index), times(filters, at + ROW, spectrum, index + 1)
+    c = times(filters, at + 2 * ROW, spectrum, index + 2)
+    d = times(filters, at + 3 * ROW, spectrum, index + 3)
     if even:
         _butterfly(out, at, ROW, a, b, c, d)
     else:
@@ -113,7 +114,7 @@ def correlate(
 ) -> None:
     """Set the pack ``out`` to the unnormalised inverse FFT of ``spectrum`` times ``filters``.
 
-    ``spectrum`` is [bin, 2] and shared by the lanes. Its length is a power of two from 512.
+    ``spectrum`` is [bin, 2] and shared by the lanes. Its length is a power of two from 256.
     Each sample's byte in ``loud`` gets the lanes whose squared magnitude exceeds ``limit``.
     """
     size = len(spectrum)

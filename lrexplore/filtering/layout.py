@@ -31,12 +31,14 @@ class Packs(NamedTuple):
     """The filters of one block length, in the order of ``bins``. They do not depend on the noise.
 
     ``low`` holds the ratio filters. ``high`` is the reference, each lane one point later.
+    ``ones`` is a flat spectrum of half the length.
     """
 
     low: Array
     high: Array
     bins: Array
     twiddles: Array
+    ones: Array
 
 
 class Tables(NamedTuple):
@@ -74,10 +76,10 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
     frequency = (start + np.arange(size)) / size
     taper = ramp(frequency, HIGH_START, CROSSOVER[0]) * ramp(frequency, HIGH_START + 1, TOP)
     later = np.exp(2j * np.pi / FINE * (frequency - CENTRE)).astype(np.complex64)
-    delayed = np.repeat(later[:, None], FINE, axis=1)
+    delayed = np.repeat(later[:, None], LANES, axis=1)
     delayed[:, 0] = group.reference_at(rate * frequency) * taper
     high = packed(np.cumprod(delayed, axis=1)[(bins - start) % size])[0]
-    return Packs(low, high, bins, twiddles(size))
+    return Packs(low, high, bins, twiddles(size), np.tile(np.float32([1, 0]), (size // 2, 1)))
 
 
 def _window(later: Array, lags: Array, centre: float) -> Window:

@@ -133,18 +133,22 @@ def _climb(block: Block, row: int, point: int, scratch: Array) -> tuple[int, flo
 @inner_loop
 def enter_peaks(
     block: Block, pack: int, maxima: Array, origin: int, second_bits: int, highest: Highest,
-    scratch: Array,
+    scratch: Array, latest: Array,
 ) -> None:  # fmt: skip
     """Interpolate one pack's ``maxima``, and enter them into ``highest``.
 
     The block begins ``origin`` ticks after second 0, and a second has 2^``second_bits`` ticks.
     """
+    latest[:] = 0
     for entry in maxima:
-        row, points = pack * LANES + (entry >> 16 & 7), entry & 255
+        lane, points = entry >> 16 & 7, entry & 255
         while points:
             at = lowest_bit(points)
             points &= points - 1
             point = (entry >> 19) * FINE + at - MIDDLE + (entry >> 8 + at & 1)
+            if point == latest[lane]:  # it lies midway between two samples, and both list it
+                continue
+            row, latest[lane] = pack * LANES + lane, point
             tick, x, y = _climb(block, row, point, scratch)
             second = (origin + tick) >> second_bits  # the interpolated time decides it
             if 0 <= second < len(highest.power) and x * x + y * y > highest.power[second, row]:

@@ -148,10 +148,10 @@ def add_bank_residuals(
         tick, row = found.tick[np.uintp(index)], found.row[np.uintp(index)]
         at, kernel = start + tick // TICKS * ROW, tick % TICKS * TAPS
         ahead = start + found.tick[np.uintp(min(index + 2, last - 1))] // TICKS * ROW
+        for tap in range(TAPS if first else 0):  # later visits find the pack out of the cache
+            prefetch(block.low, ahead + tap * ROW)
         a = b = c = splat(0.0), splat(0.0)
         for tap in range(0, TAPS, 3):
-            for line in range(3):
-                prefetch(block.low, ahead + (tap + line) * ROW)
             a = _add_low(a, block, at + tap * ROW, kernel + tap)
             b = _add_low(b, block, at + (tap + 1) * ROW, kernel + tap + 1)
             c = _add_low(c, block, at + (tap + 2) * ROW, kernel + tap + 2)

@@ -1,6 +1,7 @@
 """Resampling, the noise spectrum, and the filter that whitens it."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,6 +24,22 @@ def band(frequency: Array, f_low: float, f_high: float) -> Array:
     weight[low] = np.sqrt(ramp(frequency[low], f_low - 0.5, f_low + 0.5))
     weight[high] *= ramp(frequency[high], f_high, f_high - 4)
     return weight
+
+
+@lru_cache(maxsize=4)
+def _turns(rows: int, columns: int) -> Array:
+    turns = np.outer(np.arange(rows), np.arange(columns)) / (rows * columns)
+    return np.exp(2j * np.pi * turns).astype(np.complex64)
+
+
+def long_inverse(spectrum: Array) -> Array:
+    """Return the unnormalised inverse FFT of a multiple of 128 bins, which it may overwrite.
+
+    It is made of many short transforms, which scipy does several at a time and twice as fast.
+    """
+    table = fft.ifft(spectrum.reshape(128, -1), axis=0, norm="forward", overwrite_x=True)
+    table *= _turns(*table.shape)
+    return fft.ifft(table.T, axis=0, norm="forward").ravel()
 
 
 def round_length(seconds: float) -> int:
