@@ -10,12 +10,13 @@ sum is the SNR of the whole band. Frequencies here are in units of the rate.
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from scipy import fft, linalg
 
 from lrexplore.arrays import Array, ramp
 from lrexplore.filtering.spectrum import BAND_TOP
 
-CROSSOVER = (0.72, 0.9)
+CROSSOVER = (0.72, 0.86)
 """The low band hands over to the high band between these frequencies."""
 TOP = 4 * BAND_TOP
 """The high band ends here, less than 1 above its start, so it too can be sampled at the rate."""
@@ -53,6 +54,12 @@ def tap_range(earliest: float, latest: float) -> range:
     """Return the taps that may be needed for delays between two numbers of samples."""
     low, high = np.array([earliest, latest]) * FINE / TAP_SPACING
     return range(int(np.floor(low)) - _SPARE_TAPS, int(np.ceil(high)) + _SPARE_TAPS + 1)
+
+
+@register_jitable
+def tap_reach(first_point: int, count: int) -> tuple[int, int]:
+    """Return the last sample before those that some taps read near sample 0, and their last."""
+    return first_point // FINE - 2, (first_point + count * TAP_SPACING) // FINE + 1
 
 
 class Taps(NamedTuple):

@@ -5,18 +5,19 @@ from numba import njit
 
 from lrexplore.arrays import Array
 from lrexplore.filtering.bands import CENTRE, FINE
-from lrexplore.filtering.interpolation import TAPS, TICKS, Block
+from lrexplore.filtering.interpolation import Block
+from lrexplore.filtering.kernels import TAPS, TICKS
 from lrexplore.filtering.lanes import ROW, correlate, times
 from lrexplore.filtering.layout import Packs, Tables
-from lrexplore.filtering.peaks import Highest, enter_peaks, screen_low_band, screen_whole_band
-from lrexplore.filtering.residuals import (
-    Found,
-    add_bank_residuals,
-    high_at_taps,
-    low_residual,
-    whole_residual,
+from lrexplore.filtering.peaks import (
+    Highest,
+    enter_peaks,
+    screen_high_band,
+    screen_low_band,
+    screen_whole_band,
 )
-from lrexplore.filtering.simd import LANES, inner_loop, item, load, splat, store, total
+from lrexplore.filtering.residuals import bank_residual, low_residual, whole_residual
+from lrexplore.filtering.simd import LANES, inner_loop, item, load, store
 from lrexplore.filtering.triggers import OFFSET, PHASE, SNR, XI2_A, XI2_AB, XI2_B
 
 _QUIET_SNR, _QUIET_XI2, _QUIET_HIGH = 6.0, 1.8, 1.5
@@ -78,42 +79,41 @@ def _time_residual(
 
 
 @inner_loop
-def _collect(
+def _sum_over_time(
     block: Block, energy: Array, pack: int, seconds: range, highest: Highest, tables: Tables,
-    found: Found, used: int, scratch: Array,
-) -> int:  # fmt: skip
-    """Add one pack's new peaks to the ``used`` entries of ``found``, and return their number."""
+    scratch: Array, out: Array,
+) -> None:  # fmt: skip
+    """Leave the sum of ξ²_a in the column of each new peak, while its pack is in the cache."""
     for second in seconds:
-        for row in range(pack * LANES, min((pack + 1) * LANES, highest.tick.shape[1])):
+        for row in range(pack * LANES, min((pack + 1) * LANES, out.shape[1])):
             tick, z = np.intp(highest.tick[second, row]), highest.value[second, row]
             if tick:
-                highest.tick[second, row] = 0
-                found.second[used], found.row[used] = second, row
-                found.tick[used], found.value[used] = tick, z
-                found.time[used] = _time_residual(block, energy, row, tick, z, tables, scratch)
-                store(found.bank, used * LANES, splat(0.0))
-                high_at_taps(block, tick, found.high[used], scratch)
-                used += 1
-    return used
+                out[second, row, XI2_A] = _time_residual(
+                    block, energy, row, tick, z, tables, scratch
+                )
 
 
 @inner_loop
-def _write(
-    found: Found, count: int, origin: int, second_bits: int, tables: Tables, out: Array
-) -> None:
-    """Write the first ``count`` triggers of ``found`` into ``out``."""
-    for index in range(count):
-        row, tick, z = found.row[index], found.tick[index], found.value[index]
-        trigger = out[found.second[index], row]
-        turns = np.arctan2(z.imag, z.real) / (2 * np.pi) + CENTRE * tick / TICKS
-        trigger[SNR] = np.sqrt(z.real**2 + z.imag**2) * tables.scale[row]
-        trigger[OFFSET] = (origin + tick) / (1 << second_bits) - found.second[index]
-        trigger[PHASE] = 2 * np.pi * (turns - np.floor(turns + 0.5))
-        sum_a, sum_b = found.time[index], total(load(found.bank, index * LANES))
-        norm_a, norm_b = tables.norms[row, 0], tables.norms[row, 1]
-        trigger[XI2_A] = sum_a / norm_a
-        trigger[XI2_B] = sum_b / norm_b if norm_b > 0 else sum_a / norm_a
-        trigger[XI2_AB] = (sum_a + sum_b) / (norm_a + norm_b)
+def _finish(
+    block: Block, origin: int, second_bits: int, seconds: range, highest: Highest, tables: Tables,
+    scratch: Array, out: Array,
+) -> None:  # fmt: skip
+    """Turn the block's peaks into triggers, once every pack is filtered."""
+    for second in seconds:
+        for row in range(out.shape[1]):
+            tick, z = np.intp(highest.tick[second, row]), highest.value[second, row]
+            if not tick:
+                continue
+            highest.tick[second, row], trigger = 0, out[second, row]
+            turns = np.arctan2(z.imag, z.real) / (2 * np.pi) + CENTRE * tick / TICKS
+            trigger[SNR] = np.sqrt(z.real**2 + z.imag**2) * tables.scale[row]
+            trigger[OFFSET] = (origin + tick) / (1 << second_bits) - second
+            trigger[PHASE] = 2 * np.pi * (turns - np.floor(turns + 0.5))
+            sum_a, norm_a, norm_b = trigger[XI2_A], tables.norms[row, 0], tables.norms[row, 1]
+            sum_b = bank_residual(block, row, tick, z, tables.scale, tables.overlap, scratch)
+            trigger[XI2_A] = sum_a / norm_a
+            trigger[XI2_B] = sum_b / norm_b if norm_b > 0 else sum_a / norm_a
+            trigger[XI2_AB] = (sum_a + sum_b) / (norm_a + norm_b)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -126,40 +126,30 @@ def filter_blocks(
     ``spectra`` is [block, low or high band, bin, 2]. A block begins ``origins`` samples after
     second 0, and answers for ``step`` samples from its sample ``first``. ``low`` is work space.
     """
-    size, count, taps = low.shape[1], out.shape[1], tables.taps.shape[1]
-    block = Block(
-        low, np.zeros((2, FINE * size), np.float32), tables.taps, tables.first_tap
-    )
+    size, taps, second_bits = low.shape[1], tables.taps, int(np.log2(rate * TICKS) + 0.5)
+    high = np.zeros((2, FINE * size), np.float32)
+    block = Block(low, high, taps, tables.first_tap, tables.kernels)
     spectrum, energy = np.zeros((size, 2), np.float32), np.zeros(size)
-    loud, samples = np.zeros(size + 64, np.uint8), np.zeros(step + 1, np.intp)
-    maxima, latest = np.empty(LANES * step + 1, np.intp), np.zeros(LANES, np.intp)
-    scratch = np.zeros(4 * (len(tables.window.lags) + TAPS + taps), np.float32)
-    most, second_bits = (step // rate + 3) * count, int(np.log2(rate * TICKS) + 0.5)
-    found = Found(
-        np.zeros(most, np.intp), np.zeros(most, np.intp), np.zeros(most, np.intp),
-        np.zeros(most, np.complex64), np.zeros((most, taps, 2), np.float32),
-        np.zeros(most), np.zeros((most, LANES), np.float32),
-    )  # fmt: skip
-    done = np.zeros(len(low), np.intp)
+    loud, samples = np.zeros(size + 64, np.uint8), np.zeros(2 * step + 1, np.intp)
+    maxima, latest = np.empty(LANES * len(samples), np.intp), np.zeros(LANES, np.intp)
+    scratch = np.zeros(4 * (len(tables.window.lags) + TAPS + 2 * taps.shape[1]), np.float32)
 
     for number, origin in enumerate(origins):
         _reorder(spectra[number, 1], packs.bins, spectrum)
-        _shared_series(spectrum, packs, low[0], loud, block.high, energy)
+        _shared_series(spectrum, packs, low[0], loud, high, energy)
         _reorder(spectra[number, 0], packs.bins, spectrum)
-        last, ticks, used = min(first + step, len(out) * rate + 1 - origin), origin * TICKS, 0
+        last, ticks = min(first + step, len(out) * rate + 1 - origin), origin * TICKS
         seconds = range(
             max((origin + first - 1) // rate, 0), min((origin + last) // rate + 1, len(out))
         )
+        glitchy = screen_high_band(block, energy, first, last, tables.high_limit, samples)
+        others = samples[glitchy:]
         for pack in range(len(low)):
             series, limit = low[pack], tables.sample_limit[pack]
             correlate(spectrum, packs.low[pack], series, packs.twiddles, limit, loud)
-            left = screen_low_band(series, loud, first, last, tables.third_limit[pack], samples)
+            left = screen_low_band(series, loud, first, last, tables.third_limit[pack], others)
+            left += glitchy
             left = screen_whole_band(block, pack, samples[:left], tables.threshold, maxima)
             enter_peaks(block, pack, maxima[:left], ticks, second_bits, highest, scratch, latest)
-            used = _collect(block, energy, pack, seconds, highest, tables, found, used, scratch)
-            # Bank-ξ² needs every pack. The triggers known so far meet this one while it is cached.
-            add_bank_residuals(block, pack, found, 0, used, tables.scale, tables.overlap)
-            done[pack] = used
-        for pack in range(len(low) - 2, -1, -1):
-            add_bank_residuals(block, pack, found, done[pack], used, tables.scale, tables.overlap)
-        _write(found, used, ticks, second_bits, tables, out)
+            _sum_over_time(block, energy, pack, seconds, highest, tables, scratch, out)
+        _finish(block, ticks, second_bits, seconds, highest, tables, scratch, out)

@@ -72,6 +72,11 @@ class Correlations:
         return np.abs(self.conjugates) ** 2
 
     @cached_property
+    def mean_power(self) -> Array:
+        """`power`, averaged over the templates."""
+        return self.power @ np.full(len(self.group), 1 / len(self.group), np.float32)
+
+    @cached_property
     def overlap(self) -> Array:
         """Entry [α, β] is the SNR that a unit signal α gives in template β at its own time."""
         used = np.flatnonzero(self.gain)
@@ -104,5 +109,5 @@ class Correlations:
     def arrival(self) -> tuple[Array, Array]:
         """Return times before the merger in s, and the share of the group's power after each."""
         order = np.argsort(self.delay)
-        power = self.power.mean(axis=1)[order].astype(float)
+        power = self.mean_power[order].astype(float)
         return self.delay[order], np.cumsum(power) - power / 2

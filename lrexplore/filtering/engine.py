@@ -15,7 +15,7 @@ from lrexplore.filtering.blocks import filter_blocks
 from lrexplore.filtering.conditioning import Whitened
 from lrexplore.filtering.correlations import Correlations
 from lrexplore.filtering.gating import Excursion
-from lrexplore.filtering.interpolation import TAPS
+from lrexplore.filtering.kernels import TAPS
 from lrexplore.filtering.lanes import ROW, aligned_zeros
 from lrexplore.filtering.layout import Packs, Tables, lay_out_filters, lay_out_tables
 from lrexplore.filtering.peaks import Highest
@@ -88,6 +88,12 @@ class BlockFilters:
         """The filters as the inner loop wants them."""
         return lay_out_filters(self.group, self.seconds, self.low_rate)
 
+    def data_span(self, start: int, end: int) -> tuple[int, int]:
+        """Return the whole GPS seconds between which data are needed to search [start, end)."""
+        high = end + 4 * int(np.ceil(self.overlap / 4 + 0.75))
+        lead = self.group.reference_delay[0] + self.first / self.low_rate + 3
+        return high - round_length(high - start + lead), high
+
     def correlations(self, whitener: Whitener, available: float = np.inf) -> Correlations:
         """Return the group's correlations, on the coarsest grid that resolves them."""
         needed = max(len(whitener.taps) / whitener.rate, self.overlap + 1)
@@ -126,13 +132,6 @@ class Engine:
             return np.ones(np.shape(gps))
         return np.maximum(np.interp(gps - data.onset, *self._arrival), 1e-3)
 
-    def _span(self, start: int, end: int) -> tuple[int, int]:
-        """Return the whole GPS seconds between which data are needed to search [start, end)."""
-        filters = self.filters
-        high = end + 4 * int(np.ceil(filters.overlap / 4 + 0.75))
-        lead = filters.group.reference_delay[0] + filters.first / filters.low_rate + 3
-        return high - round_length(high - start + lead), high
-
     def _dechirped(self, spectrum: Array, seconds: int) -> Array:
         """Return the series of overwhitened data after the reference."""
         product = self.filters.reference(seconds, len(spectrum) // seconds) * spectrum
@@ -155,8 +154,8 @@ class Engine:
             out[:count] /= np.sqrt(share, dtype=np.float32)
 
     def _spectra(self, data: Whitened, start: int, end: int, origins: Array) -> Array:
-        """Return the blocks that begin ``origins`` samples after ``start``, as [block, band, bin]."""
-        filters, (low, high) = self.filters, self._span(start, end)
+        """Return [block, band, bin] for blocks that begin ``origins`` samples after ``start``."""
+        filters, (low, high) = self.filters, self.filters.data_span(start, end)
         spectrum, upper = data.two_bands(
             low, high, self.gates(data), filters.group.f_low, filters.rate
         )
@@ -185,9 +184,8 @@ class Engine:
         searched = np.arange(0, (end - start) * rate + 1, filters.step)
         origins = searched - filters.first
         spectra = self._spectra(data, start, end, origins)[..., None].view(np.float32)
-        middles = start + (searched + np.minimum(searched + filters.step, (end - start) * rate)) / (
-            2 * rate
-        )
+        ends = np.minimum(searched + filters.step, (end - start) * rate)
+        middles = start + (searched + ends) / (2 * rate)
 
         shape = end - start, len(filters.group)
         lowest = self._tables[0].threshold[: len(filters.group)]
@@ -208,7 +206,7 @@ class Engine:
     def snapshot(self, data: Whitened, row: int, gps: float) -> Snapshot:
         """Return the SNRs that the ξ² of template ``row`` compare at any time ``gps``."""
         filters, second = self.filters, int(gps)
-        (low, high), rate = self._span(second, second + 1), filters.rate
+        (low, high), rate = filters.data_span(second, second + 1), filters.rate
         whole = data.overwhitened(low, high, self.gates(data), filters.group.f_low, rate)
         block, first = np.zeros(2 * filters.size, np.complex64), 2 * filters.first
         series = self._dechirped(whole, high - low)

@@ -15,16 +15,22 @@ from lrexplore.filtering.bands import (
     TOP,
     Taps,
     low_weight,
+    tap_reach,
 )
 from lrexplore.filtering.correlations import Correlations, lag_weights
-from lrexplore.filtering.interpolation import THIRD_KERNEL
+from lrexplore.filtering.kernels import THIRD_KERNEL, Kernels, fit_kernels
 from lrexplore.filtering.lanes import bit_reversal, packed, twiddles
 from lrexplore.filtering.ratio import RatioBank
 from lrexplore.filtering.residuals import Window
 from lrexplore.filtering.simd import LANES
 
-_SAFETY = 2.5  # deviations by which the low band may fall short at a trigger on the threshold
-_SMALL_REST = 0.06  # most of ξ²_a that may be taken from the shared series
+# Where a peak may lie, in samples after the first one that a screen reads, and the deviations by
+# which the screen may then fall short. The first is the worst case of whole samples, which few
+# peaks come near. The others are those of thirds.
+_PEAKS = np.array([1 / 2, 1 / 6, 3 + 1 / 6, 3 + 1 / 2])
+_SAFETY = np.array([2.0, 2.5, 2.5, 2.5])[:, None]
+# The shared series may stand in for this share of ξ²_a, where so many lags average its error down.
+_SMALL_REST, _MANY_LAGS = 0.04, 80
 
 
 class Packs(NamedTuple):
@@ -46,17 +52,20 @@ class Tables(NamedTuple):
 
     ``scale`` normalises each template's output, and ``threshold`` is the squared output of a
     trigger. Beside one, the low band's exceeds ``sample_limit`` at some sample and ``third_limit``
-    at some third of a sample; both are [pack, lane]. ``norms`` holds N_a, N_b, and the part of N_a
-    that the low band lacks. ``high_power`` is the mean square of the shared series in noise, or 0
-    if it may never stand in for a template's own high band.
+    at some third of a sample, both [pack, lane]; or else the shared series under the taps holds
+    more energy than ``high_limit``. ``norms`` holds N_a, N_b, and the part of N_a that the low
+    band lacks. ``high_power`` is the mean square of the shared series in noise, or 0 if it may
+    never stand in for a template's own high band.
     """
 
     scale: Array
     threshold: Array
     sample_limit: Array
     third_limit: Array
+    high_limit: float
     taps: Array
     first_tap: int
+    kernels: Kernels
     window: Window
     low_window: Window
     overlap: Array
@@ -79,7 +88,7 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
     delayed = np.repeat(later[:, None], LANES, axis=1)
     delayed[:, 0] = group.reference_at(rate * frequency) * taper
     high = packed(np.cumprod(delayed, axis=1)[(bins - start) % size])[0]
-    return Packs(low, high, bins, twiddles(size), np.tile(np.float32([1, 0]), (size // 2, 1)))
+    return Packs(low, high, bins, twiddles(size), np.full((size // 2, 2), [1, 0], np.float32))
 
 
 def _window(later: Array, lags: Array, centre: float) -> Window:
@@ -108,19 +117,25 @@ def _lowest_levels(correlations: Correlations, threshold: float) -> tuple[Array,
     power = correlations.power[: len(correlations.power) // 2]
     frequency = np.arange(len(power)) / len(power)
     third = np.polyval(THIRD_KERNEL[::-1], np.exp(2j * np.pi * (frequency - CENTRE)))
-    # The worst cases: half a sample from a sample, and a sixth from a sample or from a third.
-    peak = np.array([1 / 2, 1 / 6, 3 + 1 / 6, 3 + 1 / 2])
-    gain = low_weight(frequency) * np.exp(-2j * np.pi * np.outer(peak, frequency))
+    gain = low_weight(frequency) * np.exp(-2j * np.pi * np.outer(_PEAKS, frequency))
     gain[2:] *= third
     moved = gain * frequency
     rows = np.concatenate([abs(gain) ** 2, gain.real, gain.imag, moved.real, moved.imag])
-    variance, *parts = (rows.astype(np.float32) @ power).reshape(5, len(peak), -1)
+    variance, *parts = (rows.astype(np.float32) @ power).reshape(5, len(_PEAKS), -1)
     mean, spread = correlations.frequency_moments.T * (2 / correlations.rate)
     c = parts[0] + 1j * parts[1]
     d = 1j * (parts[2] + 1j * parts[3] - mean * c) / spread
     left = variance - np.abs(c) ** 2 - (d * c.conj()).real ** 2 / (np.abs(c) ** 2 + 1e-12)
     level = np.maximum(threshold * np.abs(c) - _SAFETY * np.sqrt(np.maximum(left, 1e-4)), 0)
     return level[0], level[1:].min(axis=0)
+
+
+def _high_limit(taps: Taps, scale: Array, high_power: float) -> float:
+    """Return an energy under the taps that noise seldom has, and that could add 0.5 to an SNR."""
+    early, late = tap_reach(taps.first * TAP_SPACING, len(taps.weights))
+    rare = high_power * (late - early + 8 * np.sqrt(late - early))
+    gain = np.max(np.linalg.norm(taps.weights, axis=0) * scale) ** 2 * FINE / TAP_SPACING
+    return float(max(rare, 0.5**2 / (gain + 1e-30)))
 
 
 def lay_out_tables(
@@ -144,9 +159,19 @@ def lay_out_tables(
 
     shared = np.sum(((1 - weight) * correlations.gain) ** 2)
     high_power = 2 * shared / np.mean((correlations.sigma * scale) ** 2)
+    may_stand_in = np.max(rest / norm_a) < _SMALL_REST and len(lags) > _MANY_LAGS
     return Tables(
-        np.pad(scale, spare).astype(np.float32), limits[0].ravel(), limits[1], limits[2],
-        packed(taps.weights), taps.first * TAP_SPACING, window, low_window,
-        packed(correlations.overlap), np.column_stack([norm_a, correlations.bank_norm(), rest]),
-        float(high_power) if np.max(rest / norm_a) < _SMALL_REST else 0.0,
-    )  # fmt: skip
+        scale=np.pad(scale, spare).astype(np.float32),
+        threshold=limits[0].ravel(),
+        sample_limit=limits[1],
+        third_limit=limits[2],
+        high_limit=_high_limit(taps, scale, high_power),
+        taps=packed(taps.weights),
+        first_tap=taps.first * TAP_SPACING,
+        kernels=fit_kernels(correlations.mean_power),
+        window=window,
+        low_window=low_window,
+        overlap=packed(correlations.overlap),
+        norms=np.column_stack([norm_a, correlations.bank_norm(), rest]),
+        high_power=float(high_power) if may_stand_in else 0.0,
+    )

@@ -9,18 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrexplore.arrays import Array
-from lrexplore.filtering.bands import FINE
-from lrexplore.filtering.interpolation import (
-    FIRST_PROBE,
-    MIDDLE,
-    POINT,
-    PROBE_SPACING,
-    THIRD_KERNEL,
-    Block,
-    between_points,
-    eight_points,
-    probe_power,
-)
+from lrexplore.filtering.bands import FINE, tap_reach
+from lrexplore.filtering.interpolation import Block, between_points, eight_points, probe_power
+from lrexplore.filtering.kernels import FIRST_PROBE, MIDDLE, POINT, PROBE_SPACING, THIRD_KERNEL
 from lrexplore.filtering.lanes import ROW
 from lrexplore.filtering.simd import (
     LANES,
@@ -87,6 +78,21 @@ def screen_low_band(
 
 
 @inner_loop
+def screen_high_band(
+    block: Block, energy: Array, first: int, last: int, limit: float, out: Array
+) -> int:
+    """List, with every lane, the samples whose taps see more than ``limit`` of ``energy``.
+
+    A glitch there can make a trigger however quiet the low band is.
+    """
+    count, (early, late) = 0, tap_reach(block.first_tap, block.taps.shape[1])
+    for sample in range(first, last):
+        if energy[np.uintp(sample + late)] - energy[np.uintp(sample + early)] > limit:
+            out[count], count = sample << 8 | 255, count + 1
+    return count
+
+
+@inner_loop
 def screen_whole_band(block: Block, pack: int, samples: Array, lowest: Array, out: Array) -> int:
     """List the maxima beside ``samples`` that may exceed the squared threshold ``lowest``.
 
@@ -119,14 +125,14 @@ def _climb(block: Block, row: int, point: int, scratch: Array) -> tuple[int, flo
     The high band ripples too fast for a parabola through points, so closer probes are used.
     """
     re, im = eight_points(block, row, point)
-    store(scratch, 0, probe_power(re, im, scratch))
+    store(scratch, 0, probe_power(block, re, im, scratch))
     at, top = 1, item(scratch, 1)
     for probe in range(2, LANES - 1):
         at, top = probe if item(scratch, probe) > top else at, max(top, item(scratch, probe))
     left, right = item(scratch, at - 1), item(scratch, at + 1)
     shift = (right - left) / max(4 * top - 2 * left - 2 * right, abs(right - left), 1e-30)
     tick = FIRST_PROBE + int((at + shift) * PROBE_SPACING + 0.5)
-    x, y = between_points(re, im, tick)
+    x, y = between_points(block, re, im, tick)
     return point * POINT + tick, x, y
 
 

@@ -150,8 +150,9 @@ class RatioBank:
         """Return the conjugate of the reference at rising frequencies, even outside the nodes."""
         level = self.nodes ** (-7 / 6)
         tables = level, -7 / 6 * level / self.nodes, self.reference_phase, self._reference_slope
+        shape, tilt, phase, slope = (one[:, None].copy() for one in tables)
         parts = _conjugates(
-            self.nodes, *(one[:, None].copy() for one in tables), frequency, np.ones(len(frequency))
+            self.nodes, shape, tilt, phase, slope, frequency, np.ones_like(frequency)
         )
         return parts.view(np.complex64)[:, 0, 0]
 
@@ -177,7 +178,7 @@ class RatioBank:
         return self.ratios_at(frequency, ramp(frequency, rate, 2 * BAND_TOP * rate))
 
     def delays_above(self, frequency: float) -> tuple[float, float, float]:
-        """Return the reference's longest delay above a frequency, and its members' range about it."""
+        """Return the reference's longest delay above a frequency, and the members' range of lag."""
         above = self.nodes >= min(frequency, self.nodes[-1])
         lag = (self.waveforms.delay - self.reference_delay)[:, above][self._shape[:, above] > 0.01]
         longest = np.abs(self.reference_delay[above]).max()

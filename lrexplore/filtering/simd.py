@@ -16,7 +16,8 @@ from numba.extending import models, overload, register_model
 # Callers leave out an intrinsic's first argument, which type checkers cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
-inner_loop: Callable[[Any], Any] = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_INNER_LOOP: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+inner_loop: Callable[[Any], Any] = njit(**_INNER_LOOP)
 """Compiles a function that allocates nothing, and so need not count references to its arrays."""
 inlined: Callable[[Any], Any] = njit(inline="always")
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -6,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lrexplore as lx
+from lrexplore.detectors.design import design_curve
 from lrexplore.filtering import lanes
 from lrexplore.filtering.reference import ReferenceFilter
+from lrexplore.filtering.spectrum import Whitener
 from lrexplore.simulate.signals import signal_spectra
 from validation.common import (
     CONFIG,
@@ -18,7 +21,8 @@ from validation.common import (
     white_noise,
 )
 
-WHITENER = design_whitener()
+DESIGN = "aLIGOZeroDetHighPower"
+WHITENER = design_whitener(DESIGN)
 GROUPS = [(1.7, 0.001), (8, 0.03), (30, 0.2), (100, 0.3)]
 
 
@@ -31,45 +35,84 @@ def with_signal(data, gps, mass, distance):
     return data.with_signal(spectrum, data.start, data.start + seconds)
 
 
-@given(power=st.integers(9, 14), seed=st.integers(0, 1000))
+@given(power=st.integers(8, 14), seed=st.integers(0, 1000))
 def test_lane_transform_equals_numpy(power, seed):
     size, rng = 2**power, np.random.default_rng(seed)
     values = rng.standard_normal((size, 18), np.float32).view(np.complex64)
     order, out = lanes.bit_reversal(size), lanes.aligned_zeros(size, 16)
     packs = lanes.packed(values[order, :8])
-    lanes.correlate(
-        values[order, 8].view(np.float32).reshape(-1, 2), packs[0], out, lanes.twiddles(size)
-    )
+    spectrum, loud = values[order, 8].view(np.float32).reshape(-1, 2), np.zeros(size, np.uint8)
+    limit = np.linspace(1, 8, 8, dtype=np.float32) * size
+    lanes.correlate(spectrum, packs[0], out, lanes.twiddles(size), limit, loud)
     expected = np.fft.ifft(values[:, 8:] * values[:, :8], axis=0) * size
     assert abs(out[:, :8] + 1j * out[:, 8:] - expected).max() < 2e-6 * abs(expected).max()
+    excess = abs(expected) ** 2 / limit - 1
+    flagged = np.unpackbits(loud[:, None], axis=1, bitorder="little")
+    assert np.all((flagged == (excess > 0)) | (abs(excess) < 1e-4))
 
 
-@pytest.mark.parametrize(("chirp_mass", "width"), GROUPS)
-def test_engine_agrees_with_the_plain_filter(chirp_mass, width):
-    bank = scattered_bank(chirp_mass, width, 9)
-    engine = engine_for(bank, WHITENER)
+def assert_same_trigger(triggers, at, reference, length):
+    # Two maxima of a second can tie, so this compares at the one that was chosen.
+    peak = reference.peak(at[1], triggers.gps[at])
+    assert triggers.snr[at] == pytest.approx(abs(peak.z), rel=0.005)
+    assert triggers.gps[at] == pytest.approx(peak.gps, abs=1e-4)
+    assert triggers.xi2[at] == pytest.approx(reference.xi2(at[1], peak.gps, length), rel=0.03)
+    return peak
+
+
+@pytest.mark.parametrize(
+    ("chirp_mass", "width", "curve", "settings"),
+    [
+        *((*group, DESIGN, {}) for group in GROUPS),
+        (8, 0.03, DESIGN, {"sample_rate": 1024}),
+        (8, 0.03, DESIGN, {"sample_rate": 4096}),
+        (20, 0.1, DESIGN, {"f_low": 60}),
+        (35, 0.03, "EinsteinTelescopeP1600143", {"f_low": 8, "snr_threshold": 3.5}),
+    ],
+)
+def test_engine_agrees_with_the_plain_filter(chirp_mass, width, curve, settings):
+    bank, config = scattered_bank(chirp_mass, width, 9), CONFIG.replace(**settings)
+    whitener = Whitener.from_curve(design_curve(curve), config.sample_rate, config.f_low)
+    engine, lowest = engine_for(bank, whitener, config=config), config.snr_threshold
     first = START + int(engine.filters.group.reference_delay[0]) + 8
-    data = white_noise(first - START + 44, WHITENER, np.random.default_rng(1))
-    triggers, reference = (
-        engine.triggers(data, first, first + 40),
-        ReferenceFilter(data, bank, CONFIG),
-    )
-    length, compared = CONFIG.autocorrelation_length[chirp_mass >= 15], 0
+    data = white_noise(first - START + 44, whitener, np.random.default_rng(1))
+    triggers = engine.triggers(data, first, first + 40)
+    reference, compared = ReferenceFilter(data, bank, config), 0
+    length = config.autocorrelation_length[chirp_mass >= 15] * config.sample_rate // 2048 | 1
     for row in (0, 4, 8):
-        peaks = {int(p.gps) - first: p for p in reference.peaks(row, first, first + 40, 3.98)}
-        assert set(np.flatnonzero(triggers.snr[:, row])) <= set(peaks)
-        for second, peak in peaks.items():
-            if abs(peak.z) > 4.02:
-                at, compared = (second, row), compared + 1
+        peaks = reference.peaks(row, first, first + 40, 0.995 * lowest)
+        assert set(np.flatnonzero(triggers.snr[:, row])) <= {int(p.gps) - first for p in peaks}
+        for peak in peaks:
+            if abs(peak.z) > 1.005 * lowest:
+                at, compared = (int(peak.gps) - first, row), compared + 1
                 assert triggers.snr[at] == pytest.approx(abs(peak.z), rel=0.005)
-                # Two maxima of a second can tie; the rest is compared at the one that was chosen.
-                peak = reference.peak(row, triggers.gps[at])
-                assert triggers.gps[at] == pytest.approx(peak.gps, abs=1e-4)
-                assert abs(np.angle(np.exp(1j * triggers.phase[at]) / peak.z)) < 0.03
-                assert triggers.xi2[at] == pytest.approx(
-                    reference.xi2(row, peak.gps, length), rel=0.03
-                )
+                z = assert_same_trigger(triggers, at, reference, length).z
+                assert abs(np.angle(np.exp(1j * triggers.phase[at]) / z)) < 0.03
     assert compared >= 4
+
+
+@pytest.mark.parametrize("frequency", [None, 60, 400, 700])
+def test_loud_signals_and_glitches_in_either_band_agree_with_the_plain_filter(frequency):
+    bank = lx.Bank.concatenate([lx.Bank(9, 9), scattered_bank(7.83, 0.02, 11)])
+    data = white_noise(32, WHITENER, np.random.default_rng(5))
+    if frequency is None:
+        data = with_signal(data, START + 20.5, 9, 150)
+    else:
+        time = np.arange(len(data.samples)) / data.rate - 20.5
+        burst = 60 * np.exp(-((time / 0.01) ** 2)) * np.cos(2 * np.pi * frequency * time)
+        data = replace(data, samples=data.samples + burst.astype("f4"))
+    engine = engine_for(bank, WHITENER, config=CONFIG.replace(gate_threshold=1000))
+    reference = ReferenceFilter(data, bank, CONFIG)
+    triggers = engine.triggers(data, START + 20, START + 21)
+    assert engine.gates(data) == []
+    for row in range(0, len(bank), 3):
+        (peak,) = reference.peaks(row, START + 20, START + 21, 4.0)
+        assert triggers.snr[0, row] == pytest.approx(abs(peak.z), rel=0.005)
+        assert_same_trigger(triggers, (0, row), reference, 701)
+        # A burst's phase turns quickly under a flat top, so it is compared at the same time.
+        shift = np.exp(2j * np.pi * reference.frequency * (triggers.gps[0, row] - START))
+        z = reference.data * reference.templates[row].conj() @ shift
+        assert abs(np.angle(np.exp(1j * triggers.phase[0, row]) / z)) < 0.01
 
 
 @pytest.mark.parametrize(("chirp_mass", "width"), GROUPS[1:])
@@ -88,15 +131,15 @@ def test_triggers_do_not_depend_on_where_blocks_fall(chirp_mass, width):
     assert pieces[clear] == pytest.approx(whole[clear], rel=0.003)
 
 
-def test_a_peak_beside_a_block_boundary_is_found_once():
+def test_a_peak_beside_the_end_of_a_block_or_second_is_found_once():
     engine = engine_for(lx.Bank(30, 30), WHITENER)
     silent = replace(
         white_noise(32, WHITENER, np.random.default_rng(0)), samples=np.zeros(32 * 2048, "f4")
     )
-    boundary = START + 8 + engine.filters.step
-    probe = engine.triggers(with_signal(silent, boundary - 0.5, 30, 2000), boundary - 1, boundary)
-    lag = probe.gps[0, 0] - (boundary - 0.5)
-    for offset in (-2e-3, -4e-4, -2e-5, 2e-5, 4e-4, 2e-3):
+    probe = engine.triggers(with_signal(silent, START + 9.5, 30, 2000), START + 9, START + 10)
+    lag = probe.gps[0, 0] - (START + 9.5)
+    block_end = START + 8 + (engine.filters.step - 0.5) / engine.filters.low_rate
+    for boundary, offset in product((block_end, START + 12), (-2e-3, -4e-4, -2e-5, 2e-5, 4e-4)):
         data = with_signal(silent, boundary + offset - lag, 30, 2000)
         triggers = engine.triggers(data, START + 8, START + 28)
         assert triggers.gps[triggers.snr > 0.98 * probe.snr[0, 0]] == pytest.approx(
