@@ -29,7 +29,10 @@ class Table:
 
     def __getitem__(self, rows: Array | slice | list[int]) -> Self:
         """Select rows by a mask, a slice or an array of indices."""
-        return replace(self, **{name: column[rows] for name, column in self.columns().items()})
+        columns = self.columns().items()
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":  # several times faster
+            return replace(self, **{name: column.take(rows, axis=0) for name, column in columns})
+        return replace(self, **{name: column[rows] for name, column in columns})
 
     @classmethod
     def concatenate(cls, tables: Sequence[Self]) -> Self:

@@ -174,6 +174,37 @@ def total(_: Any, value: Any) -> Any:
     return types.float32(_vector), generate
 
 
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    """Return the square root of each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, f"llvm.sqrt.v{LANES}f32", _VECTOR, list(args))
+
+    return _vector(_vector), generate
+
+
+@intrinsic
+def larger(_: Any, first: Any, second: Any) -> Any:
+    """Return the larger of two values in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return _vector(_vector, _vector), generate
+
+
+@intrinsic
+def with_bits(_: Any, value: Any) -> Any:
+    """Return the numbers whose bits spell the whole numbers in ``value``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = builder.fptosi(args[0], ir.VectorType(ir.IntType(32), LANES))
+        return builder.bitcast(whole, _VECTOR)
+
+    return _vector(_vector), generate
+
+
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def operation(_: Any, first: Any, second: Any) -> Any:
@@ -193,3 +224,4 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -1,5 +1,6 @@
 """What a factor of the likelihood ratio is, and the rows that it is given."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -37,12 +38,21 @@ class Parts(NamedTuple):
     gps: Array
 
 
+class Subset(NamedTuple):
+    """Some rows, and for each detector 1 if its triggers are kept or else 0."""
+
+    parents: Array
+    keep: Array
+
+
 @dataclass(eq=False)
 class Rows:
     """Candidates, with the indices that several built-in factors need worked out once."""
 
     candidates: Candidates
     observation: Observation
+    subsets: Sequence[Subset] = ()
+    """The runs of rows at the end that repeat earlier ones with fewer detectors."""
     memory: dict[Any, Any] = field(default_factory=dict)
     """Results that outlive one configuration, under keys that say what they depend on."""
 
@@ -59,10 +69,14 @@ class Rows:
         """`Candidates.detector_set`."""
         return self.candidates.detector_set
 
+    @property
+    def _originals(self) -> int:
+        return len(self) - sum(len(one.parents) for one in self.subsets)
+
     @cached_property
     def parts(self) -> Parts:
-        """The triggers that the rows consist of."""
-        row, detector = np.nonzero(self.candidates.seen)
+        """The triggers that the rows consist of; subsets add none of their own."""
+        row, detector = np.nonzero(self.candidates.snr[: self._originals] > 0)
         snr = self.candidates.snr[row, detector]
         return Parts(row, detector, self.group[row], snr, self.candidates.gps[row])
 
@@ -76,7 +90,13 @@ class Rows:
 
     def sum_parts(self, values: Array) -> Array:
         """Add up one value per trigger within each row."""
-        return np.bincount(self.parts.row, values, len(self)).astype(float)
+        sums = np.bincount(self.parts.row, values, self._originals).astype(float)
+        if not self.subsets:
+            return sums
+        table = np.zeros((len(sums), len(self.candidates.detectors)))
+        table[self.parts.row, self.parts.detector] = values
+        fewer = [table.take(parents, axis=0) @ keep for parents, keep in self.subsets]
+        return np.concatenate([sums, *fewer])
 
 
 class BuiltInFactor:

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from threading import RLock
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ from lrexplore.errors import InputError
 from lrexplore.filtering.candidates import Candidates, members
 from lrexplore.ranking.background import Background, NoiseSnr, NoiseXi2
 from lrexplore.ranking.consistency import SignalSnrTimePhase
-from lrexplore.ranking.factor import BuiltInFactor, Factor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, Factor, Rows, Subset
 from lrexplore.ranking.network import NetworkVolumes, SignalDetectors
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.population import PopulationModel
@@ -65,16 +65,17 @@ class Prepared:
 
     def __init__(self, candidates: Candidates, observation: Observation) -> None:
         self.candidates = candidates
-        code, tables, parents = candidates.detector_set, [candidates], []
-        for subset in range(1 << len(candidates.detectors)):
+        code, subsets, count = candidates.detector_set, [], len(candidates.detectors)
+        for subset in range(1 << count):
             rows = np.flatnonzero((code & subset == subset) & (code != subset))
             if len(members(subset)) > 1 and len(rows):
-                part, keep = candidates[rows], subset >> np.arange(len(candidates.detectors)) & 1
-                tables.append(replace(part, snr=part.snr * keep.astype(np.float32)))
-                parents.append(rows)
-        self.parents = parents
-        """For each run of subset rows, the candidates that they come from."""
-        self.rows = Rows(Candidates.concatenate(tables), observation)
+                subsets.append(Subset(rows, (subset >> np.arange(count) & 1).astype(float)))
+        source = np.concatenate([np.arange(len(candidates)), *(one.parents for one in subsets)])
+        table, first = candidates[source] if subsets else candidates, len(candidates)
+        for parents, keep in subsets:
+            table.snr[first : first + len(parents), keep == 0] = 0
+            first += len(parents)
+        self.rows = Rows(table, observation, subsets)
         self._terms = Recent(2)
 
     def term(self, factor: BuiltInFactor) -> Array:
@@ -170,7 +171,7 @@ class LikelihoodRatio:
             total += values
 
         best, first = np.arange(len(table.candidates)), len(table.candidates)
-        for parents in table.parents if self.config.maximise_subsets else []:
+        for parents, _ in table.rows.subsets if self.config.maximise_subsets else []:
             rows = first + np.arange(len(parents))
             better = total[rows] > total[best[parents]]
             best[parents[better]] = rows[better]
