@@ -44,10 +44,14 @@ class Kernels(NamedTuple):
     probes: Array
 
 
+@cache
+def _waves(times: tuple[float, ...], spacing: float) -> Array:
+    return np.exp(2j * np.pi * spacing * np.outer(times, _FREQUENCY - CENTRE))
+
+
 def _fit(taps: int, times: Array, power: Array, spacing: float = 1.0) -> Array:
     """Return [time, tap] the weights that best interpolate a spectrum, ``times`` after tap 0."""
-    turning, places = 2 * np.pi * spacing * (_FREQUENCY - CENTRE), np.arange(taps)
-    basis, wanted = (np.exp(1j * np.outer(one, turning)) for one in (places, times))
+    basis, wanted = _waves(tuple(range(taps)), spacing), _waves(tuple(times), spacing)
     weighted = basis.conj() * power
     return np.linalg.solve((weighted @ basis.T).real, (weighted @ wanted.T).real).T
 

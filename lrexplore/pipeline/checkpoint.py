@@ -4,13 +4,36 @@ import json
 import shutil
 import warnings
 import zipfile
+from collections import UserDict
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from lrexplore.arrays import Array
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.files import atomic_output, one_line
 from lrexplore.pipeline.tasks import Result
+
+_DAMAGE = (OSError, ValueError, EOFError, zipfile.BadZipFile)
+
+
+class _OnDisk(UserDict[str, Any]):
+    """A saved result, whose arrays are read only when they are asked for."""
+
+    def __init__(self, path: Path, names: Iterable[str]) -> None:
+        super().__init__(dict.fromkeys(names))
+        self.path = path
+
+    def __getitem__(self, name: str) -> Array:
+        try:
+            with open(self.path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+                return arrays[name]
+        except _DAMAGE as error:
+            raise InputError(
+                f"{self.path} was lost during the search ({one_line(error)}); repeat the command"
+            ) from None
 
 
 class Checkpoint:
@@ -47,15 +70,17 @@ class Checkpoint:
             return None
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
-                return dict(arrays)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+                return _OnDisk(path, dict(arrays))  # reading it all checks its sums
+        except _DAMAGE:
             warnings.warn(f"{path} is damaged; its task runs again", SearchWarning, stacklevel=2)
             return None
 
-    def save(self, name: str, result: Result) -> None:
-        """Keep a task's result. It appears whole or not at all."""
-        with atomic_output(self.folder / f"{name}.npz") as temporary:
+    def save(self, name: str, result: Result) -> Result:
+        """Keep a result, whole or not at all, and return it in a form that takes no memory."""
+        path = self.folder / f"{name}.npz"
+        with atomic_output(path) as temporary:
             np.savez(temporary, allow_pickle=False, **result)
+        return _OnDisk(path, result)
 
     def discard(self) -> None:
         """Delete the folder, once the run file is safely written."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ from lrexplore.pipeline.injecting import injection_task
 from lrexplore.pipeline.plan import Plan
 from lrexplore.pipeline.products import Campaign, Notes, Products
 from lrexplore.pipeline.run import Run
-from lrexplore.pipeline.tasks import describe_task, filter_task, unpacked
+from lrexplore.pipeline.tasks import Result, describe_task, filter_task, unpacked
 from lrexplore.pipeline.workers import Workers, executor_for
 from lrexplore.ranking.observation import Observation, typical_psd
 from lrexplore.sensitivity.populations import POPULATIONS, Population
@@ -50,25 +50,28 @@ def _in_trial_order(candidates: Candidates) -> Candidates:
     return candidates[np.lexsort([candidates.template, candidates.gps, candidates.trial])]
 
 
-def _filter(plan: Plan, workers: Workers) -> tuple[Evidence, Array]:
-    """Run the filter stage and the description of the groups; also return the gates."""
-    epochs, batches = range(len(plan.epochs)), plan.filter_batches
-    stretches = [plan.stretch(epoch) for epoch in epochs]
+class _Filtered(NamedTuple):
+    """The results of the filter tasks, by batch and then epoch, and of the groups' description.
+
+    ``psd`` is [epoch, detector, frequency].
+    """
+
+    results: list[Result]
+    described: list[Result]
+    psd: Array
+
+
+def _filter(plan: Plan, workers: Workers) -> _Filtered:
+    stretches = [plan.stretch(epoch) for epoch in range(len(plan.epochs))]
     results = workers.run(
         "filter",
         {
             f"filter-{batch.first_group}-{stretch.epoch}": partial(filter_task, stretch, batch)
-            for batch in batches
+            for batch in plan.filter_batches
             for stretch in stretches
         },
     )
-
-    def joined(name: str) -> list[Array]:
-        return [
-            np.concatenate([r.pop(name) for r in results[e :: len(epochs)]], axis=1) for e in epochs
-        ]
-
-    psd = np.array([one["psd"] for one in results[: len(epochs)]])
+    psd = np.array([one.pop("psd") for one in results[: len(stretches)]])
     typical = typical_psd(psd, plan.epochs)
     described = workers.run(
         "signal model",
@@ -77,15 +80,26 @@ def _filter(plan: Plan, workers: Workers) -> tuple[Evidence, Array]:
             for batch in plan.batches(least=4)
         },
     )
-    observation = Observation(
-        plan.detectors, plan.config, plan.bank, plan.group, plan.epochs, psd,
-        np.array(joined("horizon")), np.concatenate(joined("counts")),
-        Record(**unpacked("record", results)), **unpacked("model", described),
-    )  # fmt: skip
+    return _Filtered(results, described, psd)
+
+
+def _merge(plan: Plan, filtered: _Filtered) -> tuple[Evidence, Notes]:
+    results, epochs = filtered.results, len(plan.epochs)
+
+    def joined(name: str) -> list[Array]:
+        return [
+            np.concatenate([r.pop(name) for r in results[e::epochs]], axis=1) for e in range(epochs)
+        ]
+
     found = _in_trial_order(Candidates(plan.detectors, **unpacked("candidates", results)))
     slid = int(np.searchsorted(found.trial, 1))
+    observation = Observation(
+        plan.detectors, plan.config, plan.bank, plan.group, plan.epochs, filtered.psd,
+        np.array(joined("horizon")), np.concatenate(joined("counts")),
+        Record(**unpacked("record", results)), **unpacked("model", filtered.described),
+    )  # fmt: skip
     gates = np.unique(np.concatenate([one["gates"] for one in results]), axis=0)
-    return Evidence(observation, found[:slid], found[slid:]), gates
+    return Evidence(observation, found[:slid], found[slid:]), _notes(plan, gates)
 
 
 def _notes(plan: Plan, gates: Array) -> Notes:
@@ -164,12 +178,11 @@ def _wanted_injections(
     return given
 
 
-def _typical_curves(observation: Observation) -> Mapping[str, NoiseCurve]:
-    psd = typical_psd(observation.psd, observation.epochs)
-    frequency = np.linspace(0, observation.config.sample_rate / 2, psd.shape[1])
+def _typical_curves(plan: Plan, psd: Array) -> Mapping[str, NoiseCurve]:
+    frequency = np.linspace(0, plan.config.sample_rate / 2, psd.shape[2])
     return {
         d: NoiseCurve(frequency[1:], one[1:], d)
-        for d, one in zip(observation.detectors, psd, strict=True)
+        for d, one in zip(plan.detectors, typical_psd(psd, plan.epochs), strict=True)
     }
 
 
@@ -243,19 +256,16 @@ def search(
             print(forecast, file=sys.stderr)
 
         pool = Workers(executor, count, checkpoint, progress)
-        evidence, gates = _filter(plan, pool)
+        filtered = _filter(plan, pool)
         if wanted is not None and not isinstance(wanted, Injections):
-            curves = _typical_curves(evidence.observation)
+            curves = _typical_curves(plan, filtered.psd)
             wanted = draw_injections(
                 wanted, injection_count, curves, plan.segments, injection_seed, config.f_low
             )
-        products = Products(
-            evidence, _notes(plan, gates), {},
-            campaign=_inject(plan, wanted, pool) if wanted is not None else None,
-            planted=strain.signals if simulated else None,
-        )  # fmt: skip
-    # Ranking takes as much memory as a worker, so the pool has ended before it begins.
-    pool.executor = None
+        campaign = _inject(plan, wanted, pool) if wanted is not None else None
+    # The results grow with the data, so the pool has ended before they are read and ranked.
+    pool.executor, planted = None, strain.signals if simulated else None
+    products = Products(*_merge(plan, filtered), {}, campaign=campaign, planted=planted)
     details = _details(plan, Run(products, config), pool)
 
     packages = ("lalsuite", "numpy", "scipy", "numba")

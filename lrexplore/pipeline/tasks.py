@@ -1,6 +1,6 @@
 """The independent tasks of a search. Each returns named arrays, so that it can be saved alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -20,7 +20,7 @@ from lrexplore.filtering.record import Record, record_triggers
 from lrexplore.pipeline.plan import Batch, Stretch
 from lrexplore.ranking.observation import typical_correlations
 
-Result = dict[str, Array]
+Result = MutableMapping[str, Array]
 
 NEIGHBOURS = 12
 

@@ -50,7 +50,7 @@ def _perform(task: Task) -> Result:
     began = time.thread_time()
     with threadpool_limits(1):
         result = task()
-    return result | {"cpu_seconds": np.array(time.thread_time() - began)}
+    return {**result, "cpu_seconds": np.array(time.thread_time() - began)}
 
 
 class Workers:
@@ -86,9 +86,7 @@ class Workers:
             desc=stage, total=len(tasks), initial=len(results), disable=hidden, unit="task"
         ) as bar:
             for name, result in self._finished(remaining):
-                if self.checkpoint:
-                    self.checkpoint.save(name, result)
-                results[name] = result
+                results[name] = self.checkpoint.save(name, result) if self.checkpoint else result
                 bar.update()
         self.cpu_seconds[stage] = sum(float(one["cpu_seconds"]) for one in results.values())
         return [results[name] for name in tasks]

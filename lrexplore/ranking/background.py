@@ -17,9 +17,8 @@ from lrexplore.ranking.signal_xi2 import ranked_kind
 
 _GAUSSIAN_COUNTS = 1000.0  # the prior's Gaussian triggers, beside one glitch-like trigger
 _ECHOES = 10.0  # triggers that one fluctuation leaves in a group, which are not independent
-_CONFIDENCE = (
-    3 * _ECHOES
-)  # recorded triggers under the kernel at which data and prior weigh the same
+_CONFIDENCE = 3 * _ECHOES  # recorded triggers under the kernel that weigh as much as the prior
+_CHUNK = 2**18  # recorded triggers that are binned at a time
 _MOST_UPDATES = 64
 
 
@@ -118,25 +117,33 @@ class Background:
         observation, online = self.observation, self.config.background == "online"
         record, epochs = observation.record, observation.epochs
         shape = (len(self.starts), len(observation.group_sizes), len(observation.detectors), *SHAPE)
-        period = self.period(record.gps)
-        watched = (epochs.operating.sum(axis=1) > 1)[epochs.index(record.gps)]
-        scope = record.detector + (0 if online else period * shape[2])
-        counted = watched | (np.bincount(scope, watched) == 0)[scope]
+        parts = [record[at : at + _CHUNK] for at in range(0, len(record), _CHUNK)]
+        joint = epochs.operating.sum(axis=1) > 1
+        watched = [joint[epochs.index(part.gps)] for part in parts]
+        ever_watched = np.zeros((shape[0], shape[2]), bool)
+        for part, own in zip(parts, watched, strict=True):
+            ever_watched[self.period(part.gps[own]), part.detector[own]] = True
+        if online:
+            ever_watched[:] = ever_watched.any(axis=0)
 
-        xi2 = record.xi2_values[:, VARIANTS.index(self.kind)]
-        x, y, _ = self.grid.locate(record.snr, xi2)
-        cell = (record.group.astype(np.intp) * shape[2] + record.detector) * SHAPE[0]
-        cell = (cell + (x + 0.5).astype(np.intp)) * SHAPE[1] + (y + 0.5).astype(np.intp)
-        weight = thinning_weight(record.snr, self.config.snr_threshold) * counted
-        gone = removal_time(record.gps, self.removed, self.config)
         size = int(np.prod(shape[1:]))
-        if not online:
-            weight = weight * (gone > 0)
-            return np.bincount(period * size + cell, weight, shape[0] * size).reshape(shape)
-        leaves = np.maximum(np.searchsorted(self.starts, gone), period + 1)
-        change = np.bincount((period + 1) * size + cell, weight, (shape[0] + 1) * size)
-        change -= np.bincount(leaves * size + cell, weight, (shape[0] + 1) * size)
-        return np.maximum(np.cumsum(change.reshape(-1, *shape[1:])[:-1], axis=0), 0)
+        counts = np.zeros((shape[0] + online) * size)
+        for part, own in zip(parts, watched, strict=True):
+            period = self.period(part.gps)
+            x, y, _ = self.grid.locate(part.snr, part.xi2_values[:, VARIANTS.index(self.kind)])
+            cell = (part.group.astype(np.intp) * shape[2] + part.detector) * SHAPE[0]
+            cell = (cell + (x + 0.5).astype(np.intp)) * SHAPE[1] + (y + 0.5).astype(np.intp)
+            weight = thinning_weight(part.snr, self.config.snr_threshold).astype(float)
+            weight *= own | ~ever_watched[period, part.detector]
+            gone = removal_time(part.gps, self.removed, self.config)
+            if online:  # a trigger enters after its own period, and may leave again
+                leaves = np.maximum(np.searchsorted(self.starts, gone), period + 1)
+                np.add.at(counts, (period + 1) * size + cell, weight)
+                np.add.at(counts, leaves * size + cell, -weight)
+            else:
+                np.add.at(counts, period * size + cell, weight * (gone > 0))
+        counts = counts.reshape(-1, *shape[1:])
+        return np.maximum(np.cumsum(counts[:-1], axis=0), 0) if online else counts
 
     def table_index(self, gps: Array, group: Array, detector: Array) -> Array:
         """Return the flat index of the density that applies to each trigger."""
