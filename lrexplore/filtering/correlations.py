@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 from scipy import fft
 from scipy.linalg import blas
 
@@ -20,6 +21,25 @@ def lag_weights(window: float, rate: int) -> Array:
     half = int(np.ceil(window * rate / 2 - 0.5))
     covered = window * rate / 2 + 0.5 - np.abs(np.arange(-half, half + 1))
     return np.clip(covered, 0, 1) * WINDOW_RATE / rate
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _weighted(parts: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """Weight columns of pairs of floats. Return them at unit norm, their power, and the norms."""
+    sums = np.zeros(parts.shape[1], np.float32)
+    for k in range(len(parts)):
+        for j in range(len(sums)):
+            sums[j] += (weight[k] * parts[k, j]) ** 2
+    norm = np.sqrt(sums[::2] + sums[1::2])
+    inverse = np.repeat(np.float32(1.0) / norm, 2)
+    unit, power = np.empty_like(parts), np.empty((len(parts), len(norm)), np.float32)
+    for k in range(len(parts)):
+        row, gain = unit[k], weight[k]
+        for j in range(len(sums)):
+            row[j] = gain * parts[k, j] * inverse[j]
+        for j in range(len(norm)):
+            power[k, j] = row[2 * j] * row[2 * j] + row[2 * j + 1] * row[2 * j + 1]
+    return unit, power, norm
 
 
 class Correlations:
@@ -41,15 +61,15 @@ class Correlations:
         weight = weight * band(self.frequency, group.f_low, 2 * BAND_TOP * rate)
         weight *= np.maximum(self.frequency, 1.0) ** (-7 / 6) * (self.delay < available)
         largest = max(weight.max(), 1e-300)
-        self.conjugates = ratios * (weight / largest).astype(np.float32)[:, None]
+        parts, power, norm = _weighted(ratios.view(np.float32), (weight / largest).astype("f4"))
+        self.conjugates = parts.view(np.complex64)
         """g* [frequency, template], without the phase of the reference."""
-        parts = self.conjugates.view(np.float32)
-        norm = np.sqrt(np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1))
+        self.power = power
+        """|g|² [frequency, template]; each column sums to 1."""
         for row in np.flatnonzero(norm < 1e-12):
             raise InputError(
                 f"the template with {group.bank.describe(row)} has no signal in the detector's band"
             )
-        parts *= np.repeat(1 / norm, 2)
         self.gain = weight * np.sqrt(2 * whitener.rate / self.seconds)
         """The whitened amplitude of the reference in each frequency bin."""
         self.sigma = norm.astype(float) * self.gain.max()
@@ -65,11 +85,6 @@ class Correlations:
     def templates(self) -> Array:
         """g [template, frequency], without the phase of the reference."""
         return np.conjugate(self.conjugates.T, order="C")
-
-    @cached_property
-    def power(self) -> Array:
-        """|g|² [frequency, template]; each column sums to 1."""
-        return np.abs(self.conjugates) ** 2
 
     @cached_property
     def mean_power(self) -> Array:

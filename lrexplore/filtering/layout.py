@@ -1,5 +1,6 @@
 """A group's filters and correlations, laid out for the inner loop of the fast engine."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +109,16 @@ def _norm(window: Window, variance: Array | float) -> Array:
     return 2 * (variance - np.square(window.expected).sum(axis=1)) @ window.lags
 
 
+@cache
+def _screen_responses(size: int) -> Array:
+    """Return rows of |H|², H and fH in parts, for each screen's response H to each of `_PEAKS`."""
+    frequency = np.arange(size) / size
+    gain = low_weight(frequency) * np.exp(-2j * np.pi * np.outer(_PEAKS, frequency))
+    gain[2:] *= np.polyval(THIRD_KERNEL[::-1], np.exp(2j * np.pi * (frequency - CENTRE)))
+    moved = gain * frequency
+    return np.vstack([abs(gain) ** 2, gain.real, gain.imag, moved.real, moved.imag], dtype="f4")
+
+
 def _lowest_levels(correlations: Correlations, threshold: float) -> tuple[Array, Array]:
     """Return how low the low band can be at the sample, and at the third, nearest to a trigger.
 
@@ -115,13 +126,7 @@ def _lowest_levels(correlations: Correlations, threshold: float) -> tuple[Array,
     correlation C, and with the peak's slope, which is zero, the correlation D.
     """
     power = correlations.power[: len(correlations.power) // 2]
-    frequency = np.arange(len(power)) / len(power)
-    third = np.polyval(THIRD_KERNEL[::-1], np.exp(2j * np.pi * (frequency - CENTRE)))
-    gain = low_weight(frequency) * np.exp(-2j * np.pi * np.outer(_PEAKS, frequency))
-    gain[2:] *= third
-    moved = gain * frequency
-    rows = np.concatenate([abs(gain) ** 2, gain.real, gain.imag, moved.real, moved.imag])
-    variance, *parts = (rows.astype(np.float32) @ power).reshape(5, len(_PEAKS), -1)
+    variance, *parts = (_screen_responses(len(power)) @ power).reshape(5, len(_PEAKS), -1)
     mean, spread = correlations.frequency_moments.T * (2 / correlations.rate)
     c = parts[0] + 1j * parts[1]
     d = 1j * (parts[2] + 1j * parts[3] - mean * c) / spread

@@ -77,10 +77,10 @@ def _filter(plan: Plan, workers: Workers) -> _Filtered:
         "signal model",
         {
             f"model-{batch.first_group}": partial(describe_task, batch, typical, plan.config)
-            for batch in plan.batches(least=4)
+            for batch in plan.batches(least=4)[::-1]  # the workers still hold the last waveforms
         },
     )
-    return _Filtered(results, described, psd)
+    return _Filtered(results, described[::-1], psd)
 
 
 def _merge(plan: Plan, filtered: _Filtered) -> tuple[Evidence, Notes]:
