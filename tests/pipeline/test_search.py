@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+import tracemalloc
 
 import h5py
 import numpy as np
@@ -154,15 +155,29 @@ def test_a_full_disk_loses_nothing_and_the_search_resumes(
             lx.search(files, output=output, **options | other)
 
     parts[0].write_bytes(parts[0].read_bytes()[:300])
-    saved = []
+    saved = {}
     monkeypatch.setattr(
-        checkpoint.Checkpoint, "save", lambda self, name, result: saved.append(name)
+        checkpoint.Checkpoint, "save", lambda self, name, result: saved.setdefault(name, result)
     )
     with pytest.warns(lx.SearchWarning, match="damaged"):
         lx.search(files, output=output, **options)
     assert set(saved) & {part.stem for part in parts} == {parts[0].stem}
     assert_same(serial, lx.open_run(output))
     assert not (tmp_path / "run.h5.parts").exists()
+
+
+def test_saved_results_are_read_only_when_needed_and_their_loss_is_explained(tmp_path):
+    parts, values = checkpoint.Checkpoint(tmp_path / "parts", {}), np.arange(1e6)
+    parts.save("task", {"values": values})
+    tracemalloc.start()
+    results = [parts.save("other", {"values": values + 1}), parts.load("task")]
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < values.nbytes / 10
+    assert np.array_equal(results[0]["values"], results[1]["values"] + 1)
+    parts.discard()
+    with pytest.raises(lx.InputError, match="lost during the search"):
+        results[0]["values"]
 
 
 def wait_for(condition, seconds=120):
