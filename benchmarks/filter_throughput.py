@@ -55,15 +55,6 @@ def snr_kept(bank: lx.Bank, f_high: float) -> float:
     return float(np.median(np.sqrt(power[:, frequency < f_high].sum(axis=1) / power.sum(axis=1))))
 
 
-def halved_rate(bank: lx.Bank) -> float:
-    """Return our rate with ``sample_rate=1024``, the narrower band that PyCBC may use."""
-    config = CONFIG.replace(sample_rate=1024)
-    data = condition(NOISE.sources()["H1"], START, START + SPAN, 190, config)
-    group = RatioBank(bank, config)
-    engine = Engine(BlockFilters(group, group.rate_for(data.whitener), SPAN), data.whitener, config)
-    return len(bank) * SPAN / cpu_seconds(lambda: engine.triggers(data, START, START + SPAN))
-
-
 def pycbc_rate(bank: lx.Bank, longest: float, seconds: int, rate: int) -> float:
     """Return PyCBC's rate for one segment length."""
     size, scale = seconds * rate, pycbc.DYN_RANGE_FAC
@@ -193,7 +184,6 @@ def measure(name: str) -> float:
         f"  PyCBC        {theirs:10,.0f}  ({seconds} s segments, {rate} Hz; "
         f"{snr_kept(bank, rate / 2):.2%} of the SNR in band)",
         f"  lrexplore    {ours:10,.0f}  ({filters.seconds} s blocks at {filters.low_rate} Hz)",
-        f"  at 1024 Hz   {halved_rate(bank):10,.0f}  ({snr_kept(bank, 435):.2%} in band)",
         f"  bare FFT     {ours / own_limit:.0%} of our transform's limit, "
         f"{ours / fftw_limit:.0%} of pyFFTW's",
         f"  set-up       {waveforms:.2f} ms a template for waveforms, "

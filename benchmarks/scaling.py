@@ -2,7 +2,7 @@
 
     python benchmarks/scaling.py [commands] [growth] [day]
 
-``day`` searches a day of two detectors with 5,000 templates, which takes over half an hour on two
+``day`` searches a day of two detectors with 5,000 templates, which takes about 20 minutes on two
 cores. It is run only when named.
 """
 
@@ -57,9 +57,10 @@ def growth(folder: Path) -> None:
     base = search(folder, 1028, 500, 1)
     longer, larger = search(folder, 10_244, 500, 1), search(folder, 1028, 5000, 1)
     pooled = search(folder, 10_244, 500, 2)
+    both = search(folder, 10_244, 2000, 1) / search(folder, 10_244, 2000, 2)
     print(f"ten times the data: {longer / base:.1f} × the time")
     print(f"ten times the templates: {larger / base:.1f} × the time")
-    print(f"two workers: {longer / pooled:.2f} × the speed")
+    print(f"two workers: {both:.2f} × the speed, and {longer / pooled:.2f} × in the short search")
 
 
 def day(folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 from functools import cached_property, lru_cache, partial
 from itertools import pairwise
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,8 @@ class Snapshot(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def _work_space(packs: int, size: int) -> Array:
+def _work_space(packs: int, size: int, thread: int) -> Array:
+    """Return memory for a block's SNR. A Dask worker may filter in several threads at once."""
     return aligned_zeros(packs, size, ROW)
 
 
@@ -194,7 +196,7 @@ class Engine:
             np.zeros(shape, np.complex64),
         )  # fmt: skip
         out = np.zeros((*shape, 6), np.float32)
-        work = _work_space(len(filters.packs.low), filters.size)
+        work = _work_space(len(filters.packs.low), filters.size, get_ident())
         edges = np.flatnonzero(np.diff(self._cuts(data, middles), prepend=-1, append=-1))
         for a, b in pairwise(edges):
             filter_blocks(

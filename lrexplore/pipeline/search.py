@@ -34,7 +34,7 @@ from lrexplore.pipeline.plan import Plan
 from lrexplore.pipeline.products import Campaign, Notes, Products
 from lrexplore.pipeline.run import Run
 from lrexplore.pipeline.tasks import Result, describe_task, filter_task, unpacked
-from lrexplore.pipeline.workers import Workers, executor_for
+from lrexplore.pipeline.workers import Workers, executor_for, threads_for
 from lrexplore.ranking.observation import Observation, typical_psd
 from lrexplore.sensitivity.populations import POPULATIONS, Population
 from lrexplore.sensitivity.sampling import draw_injections
@@ -264,9 +264,10 @@ def search(
             )
         campaign = _inject(plan, wanted, pool) if wanted is not None else None
     # The results grow with the data, so the pool has ended before they are read and ranked.
-    pool.executor, planted = None, strain.signals if simulated else None
+    planted = strain.signals if simulated else None
     products = Products(*_merge(plan, filtered), {}, campaign=campaign, planted=planted)
-    details = _details(plan, Run(products, config), pool)
+    with threads_for(count) as pool.executor:
+        details = _details(plan, Run(products, config), pool)
 
     packages = ("lalsuite", "numpy", "scipy", "numba")
     provenance = {

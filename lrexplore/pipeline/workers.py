@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -90,6 +90,20 @@ class Workers:
                 bar.update()
         self.cpu_seconds[stage] = sum(float(one["cpu_seconds"]) for one in results.values())
         return [results[name] for name in tasks]
+
+
+@contextmanager
+def threads_for(workers: int) -> Iterator[Executor | None]:
+    """Yield up to two threads of this process, which need no start-up and little memory."""
+    if min(workers, usable_cores()) < 2:
+        yield None
+        return
+    threads = ThreadPoolExecutor(2)
+    with threadpool_limits(1):  # or the first task to end would lift the other's limit
+        try:
+            yield threads
+        finally:
+            threads.shutdown(cancel_futures=True)
 
 
 def _dask_client(cluster: Any, stack: ExitStack) -> Any:

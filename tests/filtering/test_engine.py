@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
 
@@ -145,6 +146,16 @@ def test_a_peak_beside_the_end_of_a_block_or_second_is_found_once():
         assert triggers.gps[triggers.snr > 0.98 * probe.snr[0, 0]] == pytest.approx(
             [boundary + offset], abs=1e-5
         )
+
+
+def test_threads_can_filter_side_by_side():
+    def snr(seed):
+        engine = engine_for(scattered_bank(8, 0.03, 64), WHITENER)
+        data = white_noise(130, WHITENER, np.random.default_rng(seed))
+        return [engine.triggers(data, START + 20, START + 120).snr for _ in range(8)]
+
+    with ThreadPoolExecutor(2) as threads:
+        assert np.array_equal(list(threads.map(snr, (1, 2))), [snr(1), snr(2)])
 
 
 def test_horizon_agrees_with_the_plain_integral():
