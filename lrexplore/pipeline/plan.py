@@ -172,11 +172,11 @@ class Plan:
         """
         seconds = float(self.epochs.duration @ self.epochs.operating.sum(axis=1))
         work = len(self.bank) * seconds
-        cpu = 5e-6 * work + 3e-4 * seconds * len(self.filter_batches)
-        cpu += (1e-3 * len(self.bank) + 0.03 * injections) * len(self.detectors)
+        cpu = 2e-6 * work + 4.5e-4 * seconds * len(self.filter_batches)
+        cpu += (9e-4 * len(self.bank) + 0.015 * injections) * len(self.detectors)
         slid = float(self.epochs.duration @ self.epochs.slides)
-        disk = 0.5 * work + 1e-3 * len(self.bank) * slid + 1000 * injections + 1e7
-        memory = 4e8 * (workers + 1) + 3 * disk
+        disk = 0.55 * work + 1e-3 * len(self.bank) * slid + 1000 * injections + 1e7
+        memory = 3e8 + max(4e8 * workers, 2 * disk)
         return cpu / workers, (
             f"{len(self.bank):,} templates in {seconds:,.0f} s of detector data: expect about "
             f"{cpu / workers / 60:,.1f} min on {workers} worker(s), {memory / 1e9:.1f} GB of "
