@@ -48,7 +48,7 @@ def _shared_series(
         b = times(packs.high, (2 * at + 1) * ROW, spectrum, 2 * at + 1)
         store(pack, at * ROW, a[0] + b[0])
         store(pack, at * ROW + LANES, a[1] + b[1])
-    correlate(packs.ones, pack, pack, packs.twiddles, high[0], loud)
+    correlate(packs.ones, pack, pack, packs.twiddles, high[0], loud)  # its flags are not used
     running = 0.0
     for at in range(half):
         store(high, at * LANES, load(pack, at * ROW))

@@ -98,10 +98,6 @@ class Correlations:
         upper = blas.cherk(1.0, self.conjugates[used[0] : used[-1] + 1].T)
         return upper.T + np.triu(upper, 1).conj()
 
-    def autocorrelation(self) -> Array:
-        """Return R [lag, template] for the lags from 0 to the end of the window."""
-        return fft.rfft(self.power, axis=0)[: len(self.lags) // 2 + 1].conj()
-
     def bank_norm(self) -> Array:
         """Return N_b of each template, or 0 for one with no neighbours."""
         norm = np.sum(2 - 2 * np.abs(self.overlap) ** 2, axis=1)

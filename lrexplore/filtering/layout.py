@@ -92,10 +92,11 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
     return Packs(low, high, bins, twiddles(size), np.full((size // 2, 2), [1, 0], np.float32))
 
 
-def _window(later: Array, lags: Array, centre: float) -> Window:
-    """Lay out R, given as [lag from 0, template], and shift it down by ``centre`` turns a lag."""
+def _window(power: Array, lags: Array, centre: float) -> Window:
+    """Lay out the R of ``power`` [frequency, template], shifted down by ``centre`` turns a lag."""
     half, width = len(lags) // 2, len(lags)
-    later = later.T * np.exp(-2j * np.pi * centre * np.arange(half + 1)).astype(np.complex64)
+    later = fft.rfft(power, axis=0)[: half + 1].conj().T
+    later = later * np.exp(-2j * np.pi * centre * np.arange(half + 1)).astype(np.complex64)
     weights = np.zeros(-(-width // LANES) * LANES, np.float32)
     weights[:width] = lags
     expected = np.zeros((len(later), 2, len(weights)), np.float32)
@@ -154,11 +155,10 @@ def lay_out_tables(
         for level in (threshold, *_lowest_levels(correlations, threshold))
     ]
 
-    window = _window(correlations.autocorrelation(), correlations.lags, CENTRE / 2)
+    window = _window(power, correlations.lags, CENTRE / 2)
     weight = low_weight(np.arange(len(power)) * (2 / len(power))).astype(np.float32)
     lags, size = lag_weights(correlations.group.window, correlations.rate // 2), len(power) // 2
-    later = fft.rfft(power[:size] * weight[:size, None], axis=0)[: len(lags) // 2 + 1].conj()
-    low_window = _window(later, lags, CENTRE)
+    low_window = _window(power[:size] * weight[:size, None], lags, CENTRE)
     norm_a = _norm(window, 1.0)
     rest = norm_a - _norm(low_window, (weight**2 @ power)[:, None])
 

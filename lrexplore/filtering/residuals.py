@@ -45,10 +45,10 @@ def low_residual(
         scratch[np.uintp(j)] = item(block.low, at + j * ROW)
         scratch[np.uintp(imag + j)] = item(block.low, at + j * ROW + LANES)
     kernel, at = tick % TICKS * TAPS, row * 2 * width
-    x, y, result = splat(z.real), splat(z.imag), splat(0.0)
+    x, y, result = splat(-z.real), splat(-z.imag), splat(0.0)
     for j in range(0, width, LANES):
         c, s = load(window.expected, at + j), load(window.expected, at + width + j)
-        re, im = y * s - x * c, splat(0.0) - x * s - y * c
+        re, im = add_product((splat(0.0), splat(0.0)), c, s, x, y)
         for tap in range(TAPS):
             weight = splat(item(block.kernels.low, kernel + tap))
             re = re + weight * load(scratch, j + tap)
