@@ -22,12 +22,12 @@ import lrexplore as lx
 from lrexplore.bank.grouping import group_bank
 from lrexplore.bank.nearness import approximate_match
 from lrexplore.bank.waveforms import sample_waveforms, waveform
-from lrexplore.filtering import lanes
-from lrexplore.filtering.conditioning import Whitened, condition
-from lrexplore.filtering.engine import BlockFilters, Engine
-from lrexplore.filtering.ratio import RatioBank
+from lrexplore.conditioning.spectrum import BAND_TOP
+from lrexplore.conditioning.whitening import Whitened, condition
+from lrexplore.filtering.engine import lanes
+from lrexplore.filtering.engine.engine import BlockFilters, Engine
+from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.reference import ReferenceFilter
-from lrexplore.filtering.spectrum import BAND_TOP
 
 CASES = {"bns": ("bns", 1.4), "light_bbh": ("bbh", 10.0), "heavy_bbh": ("bbh", 30.0)}
 """The shipped bank, and the component mass of the equal-mass binary whose group is used."""

@@ -22,9 +22,9 @@ _MODULES = {
     "simulate.injections": ("Injections",),
     "simulate.signals": ("make_injections",),
     "simulate.simulation": ("Simulation",),
-    "filtering.candidates": ("Candidates",),
+    "coincidence.candidates": ("Candidates",),
     "ranking.factor": ("Factor",),
-    "ranking.network": ("network_probability",),
+    "ranking.signal.detectors": ("network_probability",),
     "sensitivity.populations": ("Population",),
     "sensitivity.comparison": ("Comparison",),
     "io.banks": ("read_bank", "write_bank"),
@@ -32,17 +32,17 @@ _MODULES = {
     "io.gwosc": ("fetch_event", "fetch_interval"),
     "io.injections": ("read_injections", "write_injections"),
     "io.settings": ("read_config", "write_config"),
-    "io.strain_inputs": ("StrainFile",),
-    "pipeline.run": ("Run", "open_run"),
+    "io.strain.inputs": ("StrainFile",),
+    "results.run": ("Run", "open_run"),
     "pipeline.search": ("search",),
-    "pipeline.tuning": ("compare", "sweep", "tune"),
-    "pipeline.demo": ("demo_run",),
-    "pipeline.export": ("export",),
-    "pipeline.matched": ("matched_filter",),
-    "pipeline.study": ("injection_study", "study_results"),
+    "studies.tuning": ("compare", "sweep", "tune"),
+    "studies.demo": ("demo_run",),
+    "results.export": ("export",),
+    "components.matched": ("matched_filter",),
+    "studies.study": ("injection_study", "study_results"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-_SUBPACKAGES = {"views": "pipeline.views", "plots": "plots", "panels": "panels"}
+_SUBPACKAGES = {"views": "views", "plots": "plots", "panels": "panels"}
 
 __all__ = ["__version__", *_HOME, *_SUBPACKAGES]
 

@@ -9,9 +9,25 @@ import lrexplore as lx
 
 PACKAGE = Path(lx.__file__).parent
 LAYERS = [
-    "detectors", "bank", "simulate", "filtering", "ranking", "significance", "sensitivity", "io",
-    "pipeline", "plots", "panels", "cli",
-]  # fmt: skip
+    "detectors",
+    "bank",
+    "simulate",
+    "conditioning",
+    "filtering",
+    "coincidence",
+    "ranking",
+    "significance",
+    "sensitivity",
+    "io",
+    "results",
+    "components",
+    "pipeline",
+    "studies",
+    "views",
+    "plots",
+    "panels",
+    "cli",
+]
 
 
 def imported(path):

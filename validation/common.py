@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lrexplore.bank.bank import Bank, component_masses
+from lrexplore.conditioning.spectrum import Whitener
+from lrexplore.conditioning.whitening import Whitened
 from lrexplore.config import Config
 from lrexplore.detectors.design import design_curve
-from lrexplore.filtering.conditioning import Whitened
-from lrexplore.filtering.engine import BlockFilters, Engine
-from lrexplore.filtering.ratio import RatioBank
-from lrexplore.filtering.spectrum import Whitener
+from lrexplore.filtering.engine.engine import BlockFilters, Engine
+from lrexplore.filtering.engine.ratio import RatioBank
 
 START = 1_240_000_000
 CONFIG = Config()

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lrexplore as lx
-from lrexplore.pipeline.run import Run
+from lrexplore.results.run import Run
 from lrexplore.simulate.signals import optimal_snr
 from validation.common import START, Section
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import lrexplore as lx
-from lrexplore.pipeline.run import Run
+from lrexplore.results.run import Run
 from validation.common import Section
 
 MONTH = 30 * 86400.0

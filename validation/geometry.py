@@ -10,6 +10,7 @@ from scipy import special
 
 import lrexplore as lx
 from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import members
 from lrexplore.detectors.geometry import (
     DETECTORS,
     antenna_response,
@@ -17,10 +18,9 @@ from lrexplore.detectors.geometry import (
     light_travel_time,
     sidereal_angle,
 )
-from lrexplore.filtering.candidates import members
-from lrexplore.ranking.consistency import ln_signal_density
-from lrexplore.ranking.network import DISTANCE_MARGIN, volumes
-from lrexplore.ranking.pair_density import measuring_snr
+from lrexplore.ranking.signal.detectors import DISTANCE_MARGIN, volumes
+from lrexplore.ranking.signal.pair_density import measuring_snr
+from lrexplore.ranking.signal.snr_time_phase import ln_signal_density
 from lrexplore.simulate.signals import signal_spectra
 from validation.common import CONFIG, START, Section, design_whitener, engine_for, white_noise
 

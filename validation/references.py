@@ -5,8 +5,8 @@ import pandas as pd
 
 import lrexplore as lx
 from lrexplore.detectors.geometry import light_travel_time
-from lrexplore.filtering.moments import residual
-from lrexplore.ranking.sources import responses, sky
+from lrexplore.ranking.signal.moments import residual
+from lrexplore.ranking.signal.sources import responses, sky
 from validation.common import Section, design_whitener, engine_for
 
 # Component mass: N, R†R, R†ΣR and the variance of ξ²_a, for aLIGOZeroDetHighPower.

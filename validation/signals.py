@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lrexplore as lx
-from lrexplore.pipeline.run import Run
-from lrexplore.ranking.signal_xi2 import ln_signal_xi2
+from lrexplore.ranking.signal.xi2 import ln_signal_xi2
+from lrexplore.results.run import Run
 from lrexplore.sensitivity.populations import POPULATIONS
 from lrexplore.sensitivity.sampling import draw_injections
 from lrexplore.sensitivity.volume import MASS_BINS

@@ -11,12 +11,12 @@ from scipy import fft
 import lrexplore as lx
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
-from lrexplore.filtering.conditioning import Whitened, condition
-from lrexplore.filtering.moments import Residual, residual
+from lrexplore.conditioning.whitening import Whitened, condition
 from lrexplore.filtering.reference import ReferenceFilter
 from lrexplore.filtering.triggers import XI2_KINDS
-from lrexplore.io.strain import open_strain
-from lrexplore.ranking import xi2_density
+from lrexplore.io.strain.opening import open_strain
+from lrexplore.ranking.signal import xi2_density
+from lrexplore.ranking.signal.moments import Residual, residual
 from validation.common import (
     CONFIG,
     Section,

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     from lrexplore.bank.regions import REGIONS, Region
     from lrexplore.io.banks import read_bank, write_bank
     from lrexplore.io.curves import read_noise_curve
-    from lrexplore.pipeline.banks import build_bank, measure_bank
+    from lrexplore.studies.banks import build_bank, measure_bank
 
     limits = {
         name: tuple(value) if isinstance(value, list) else value

@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Print the comparison."""
     from lrexplore.io.files import file_kind, is_file
-    from lrexplore.pipeline.run import open_run
-    from lrexplore.pipeline.text import csv_text
-    from lrexplore.pipeline.tuning import compare
+    from lrexplore.results.run import open_run
+    from lrexplore.results.text import csv_text
+    from lrexplore.studies.tuning import compare
 
     source, names = open_run(args.run), list(args.trials)
     runs = [

@@ -19,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Search, print planted against found, and write the report."""
     from lrexplore.io.files import check_output
-    from lrexplore.pipeline.demo import demo_run, demo_search
-    from lrexplore.pipeline.text import events_text, planted_text
     from lrexplore.plots.report import write_report
+    from lrexplore.results.text import events_text, planted_text
+    from lrexplore.studies.demo import demo_run, demo_search
 
     output = check_output(args.output)
     page = check_output(output.with_name(f"{output.stem}.html"))

@@ -11,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Print the candidates."""
-    from lrexplore.pipeline.run import open_run
-    from lrexplore.pipeline.text import csv_text, events_text
+    from lrexplore.results.run import open_run
+    from lrexplore.results.text import csv_text, events_text
 
     events = open_run(args.run).events()
     print(csv_text(events) if args.csv else events_text(events) + "\n", end="")

@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Export, and print the name of each file."""
-    from lrexplore.pipeline.export import export
-    from lrexplore.pipeline.run import open_run
+    from lrexplore.results.export import export
+    from lrexplore.results.run import open_run
 
     result = open_run(args.run)
     source, target = map(os.path.expanduser, (args.run, args.output))

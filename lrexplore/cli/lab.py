@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Copy the notebooks and open the first."""
-    from lrexplore.pipeline.lab import copy_notebooks, launch
+    from lrexplore.cli.launcher import copy_notebooks, launch
 
     if args.port is not None and not 0 < args.port < 2**16:
         raise InputError(f"--port must be from 1 to 65535, not {args.port}")

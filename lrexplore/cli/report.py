@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Write the report and print its path."""
     from lrexplore.io.files import check_output, existing_file
-    from lrexplore.pipeline.run import open_run
     from lrexplore.plots.report import write_report
+    from lrexplore.results.run import open_run
 
     source: Path = existing_file(args.run)
     page = check_output(args.output or source.with_name(f"{source.stem}.html"))

@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Rerank, save, and print the best candidates."""
     from lrexplore.io.files import check_output
-    from lrexplore.pipeline.run import open_run
-    from lrexplore.pipeline.text import events_text
+    from lrexplore.results.run import open_run
+    from lrexplore.results.text import events_text
 
     check_output(args.output)
     old = open_run(args.run)

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     from lrexplore.io.gwosc import fetch_event, fetch_interval
     from lrexplore.io.times import parse_time
     from lrexplore.pipeline.search import search
-    from lrexplore.pipeline.text import events_text
+    from lrexplore.results.text import events_text
 
     check_output(args.output)
     strain = args.strain

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     from lrexplore.detectors.design import observing_curve
     from lrexplore.io.curves import read_noise_curve
     from lrexplore.io.injections import read_injections
-    from lrexplore.io.strain_writer import write_strain
+    from lrexplore.io.strain.writer import write_strain
     from lrexplore.io.times import parse_time
     from lrexplore.simulate.glitches import GlitchModel
     from lrexplore.simulate.simulation import Simulation

@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Run the study, and print the ratios at the tabulated FAR nearest ``--far``."""
     from lrexplore.io.times import parse_time
-    from lrexplore.pipeline.study import injection_study
-    from lrexplore.pipeline.text import study_text
+    from lrexplore.results.text import study_text
     from lrexplore.sensitivity.volume import far_values
+    from lrexplore.studies.study import injection_study
 
     far = float(far_values(args.far)[0])
     table = injection_study(

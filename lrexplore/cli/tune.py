@@ -24,8 +24,8 @@ def run(args: argparse.Namespace) -> None:
     """Tune on half the injections, and print the gain on the other half."""
     from lrexplore.io.files import check_output
     from lrexplore.io.settings import apply_settings
-    from lrexplore.pipeline.run import open_run
-    from lrexplore.pipeline.tuning import sweep, tune
+    from lrexplore.results.run import open_run
+    from lrexplore.studies.tuning import sweep, tune
 
     check_output(args.output)
     source, settings = open_run(args.run), {}

@@ -1,1 +1,1 @@
-"""From strain to triggers and coincident candidates."""
+"""From whitened data to triggers: the matched filter and both ξ²."""

@@ -8,9 +8,9 @@ from scipy import fft, optimize
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.waveforms import chirp_time, waveform
+from lrexplore.conditioning.spectrum import BAND_TOP, band
+from lrexplore.conditioning.whitening import Whitened
 from lrexplore.config import Config
-from lrexplore.filtering.conditioning import Whitened
-from lrexplore.filtering.spectrum import BAND_TOP, band
 
 
 class Peak(NamedTuple):

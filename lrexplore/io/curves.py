@@ -16,7 +16,7 @@ from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.files import PathLike, file_kind, is_file
 from lrexplore.io.ligolw import read_document
-from lrexplore.io.strain_inputs import detector_in
+from lrexplore.io.strain.inputs import detector_in
 from lrexplore.io.text import column_key, read_lines, split_table
 
 MEDIAN_RANGES = {"ASD": (1e-26, 1e-16), "PSD": (1e-52, 1e-32)}

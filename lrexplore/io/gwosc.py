@@ -18,10 +18,10 @@ from lrexplore.detectors.strain import Interval
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.cache import cached_file
 from lrexplore.io.files import one_line
-from lrexplore.io.recordings import STANDARD_NAME
 from lrexplore.io.segments import coalesced
-from lrexplore.io.strain_hdf5 import hdf5_recordings
-from lrexplore.io.strain_selection import interval
+from lrexplore.io.strain.hdf5 import hdf5_recordings
+from lrexplore.io.strain.recordings import STANDARD_NAME
+from lrexplore.io.strain.selection import interval
 
 EVENT_DURATION = (256.0, 64.0)
 """Seconds before and after an event: a neutron-star inspiral from 20 Hz, and a spectrum."""

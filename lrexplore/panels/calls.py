@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from lrexplore.pipeline.run import Run
+from lrexplore.results.run import Run
 
 
 class Ranking(NamedTuple):

@@ -9,7 +9,7 @@ import ipywidgets as widgets
 import numpy as np
 
 from lrexplore.config import TERMS, Config
-from lrexplore.pipeline.run import Run
+from lrexplore.results.run import Run
 
 RANK_SETTINGS = {one.name: one for one in fields(Config) if one.metadata["stage"] == "rank"}
 

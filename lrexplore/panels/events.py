@@ -14,8 +14,8 @@ from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.link import Link
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
-from lrexplore.pipeline.run import Run
 from lrexplore.plots.markup import paragraph
+from lrexplore.results.run import Run
 
 # Column of `Run.events`: heading, width in pixels, and the JavaScript that writes a cell.
 _COLUMNS = {

@@ -9,9 +9,9 @@ from lrexplore.panels.calls import Call
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
-from lrexplore.pipeline.run import Run
-from lrexplore.pipeline.views.network import PAPER_HORIZONS, foreseen_horizon
 from lrexplore.plots.markup import paragraph
+from lrexplore.results.run import Run
+from lrexplore.views.network import PAPER_HORIZONS, foreseen_horizon
 
 _ROLES = {"off": "off", "below threshold": "missed", "above threshold": "seen"}
 

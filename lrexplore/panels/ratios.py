@@ -4,10 +4,10 @@ from lrexplore import plots
 from lrexplore.panels.calls import Call
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
-from lrexplore.pipeline.tuning import compare
 from lrexplore.plots.markup import paragraph, table
 from lrexplore.sensitivity.comparison import Comparison
 from lrexplore.sensitivity.volume import CONFIDENCE, ONE_PER_YEAR
+from lrexplore.studies.tuning import compare
 
 
 def _quoted(comparison: Comparison) -> str:

@@ -4,16 +4,15 @@ from functools import partial
 
 import ipywidgets as widgets
 
-from lrexplore import plots
+from lrexplore import plots, views
 from lrexplore.panels import controls
 from lrexplore.panels.calls import Call
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
-from lrexplore.pipeline import views
-from lrexplore.pipeline.run import Run
-from lrexplore.pipeline.text import far_text
 from lrexplore.plots.markup import paragraph
+from lrexplore.results.run import Run
+from lrexplore.results.text import far_text
 
 _LISTED = 30
 _SAME = 1.0  # s within which two times name one candidate

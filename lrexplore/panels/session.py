@@ -5,9 +5,9 @@ from functools import cache
 
 from lrexplore.config import Config
 from lrexplore.errors import InputError
-from lrexplore.pipeline.demo import demo_run
-from lrexplore.pipeline.run import Run
 from lrexplore.ranking.likelihood import Recent
+from lrexplore.results.run import Run
+from lrexplore.studies.demo import demo_run
 
 
 @cache

@@ -14,8 +14,8 @@ from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.ratios import ratio_part
 from lrexplore.panels.session import Session, session_for
-from lrexplore.pipeline.run import Run
 from lrexplore.plots.markup import paragraph, table
+from lrexplore.results.run import Run
 
 
 def workbench(run: Run | Session | None = None) -> Panel:

@@ -1,14 +1,13 @@
 """The mismatch panel."""
 
-from lrexplore import plots
+from lrexplore import plots, views
 from lrexplore.panels import controls
 from lrexplore.panels.calls import Call
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.ratios import ratio_part
 from lrexplore.panels.session import Session, session_for
-from lrexplore.pipeline import views
-from lrexplore.pipeline.run import Run
+from lrexplore.results.run import Run
 
 
 def mismatch(run: Run | Session | None = None) -> Panel:

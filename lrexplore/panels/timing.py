@@ -3,7 +3,7 @@
 import ipywidgets as widgets
 import numpy as np
 
-from lrexplore import plots
+from lrexplore import plots, views
 from lrexplore.detectors.geometry import DETECTORS, light_travel_time
 from lrexplore.errors import InputError
 from lrexplore.panels import controls
@@ -11,9 +11,8 @@ from lrexplore.panels.calls import Call, Ranking
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
-from lrexplore.pipeline import views
-from lrexplore.pipeline.run import Run
 from lrexplore.plots.markup import paragraph
+from lrexplore.results.run import Run
 
 _ORDINALS = ("first", "second", "third")
 _LISTED = 30

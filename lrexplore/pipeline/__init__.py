@@ -1,1 +1,1 @@
-"""Planning and running a search, and the object that holds its result."""
+"""Planning and running a search."""

@@ -10,20 +10,18 @@ from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.nearness import approximate_match
 from lrexplore.bank.waveforms import Waveforms, sample_waveforms
-from lrexplore.filtering.candidates import Candidates
-from lrexplore.filtering.coincidence import find_candidates
-from lrexplore.filtering.conditioning import Whitened
-from lrexplore.filtering.engine import Engine
-from lrexplore.filtering.ratio import RatioBank
-from lrexplore.filtering.spectrum import BAND_TOP, band, round_length
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.coincidence.finding import find_candidates
+from lrexplore.conditioning.spectrum import BAND_TOP, band, round_length
+from lrexplore.conditioning.whitening import Whitened
+from lrexplore.filtering.engine.engine import Engine
+from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.triggers import Triggers
 from lrexplore.pipeline.plan import Batch, Stretch
 from lrexplore.pipeline.tasks import Result, engines_for, packed, placed, ratio_bank
+from lrexplore.sensitivity.recovery import MATCH_WINDOW
 from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.signals import signal_span, signal_spectra
-
-MATCH_WINDOW = 0.4
-"""A candidate within this many seconds of an injection's merger can be its recovery."""
 
 _RELEVANT_MATCH = 0.85  # of the best; a group that fits worse loses too much SNR to rank first
 _KEPT = {False: 16, True: 4}  # loudest candidates kept per injection: coincident, single

@@ -12,12 +12,12 @@ from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.grouping import group_bank
 from lrexplore.bank.waveforms import check_in_band, chirp_time
+from lrexplore.coincidence.finding import most_slides
+from lrexplore.conditioning.spectrum import BAND_TOP
+from lrexplore.conditioning.whitening import EDGE, Whitened, condition
 from lrexplore.config import Config
 from lrexplore.detectors.strain import Interval, Note, StrainSource
 from lrexplore.errors import InputError
-from lrexplore.filtering.coincidence import most_slides
-from lrexplore.filtering.conditioning import EDGE, Whitened, condition
-from lrexplore.filtering.spectrum import BAND_TOP
 from lrexplore.limits import MAX_TEMPLATES, check_limit
 from lrexplore.ranking.observation import Epochs
 

@@ -15,27 +15,28 @@ import numpy as np
 from lrexplore._version import __version__
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.coincidence.record import Record
 from lrexplore.config import FILTER_SETTINGS, Config
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.errors import InputError
-from lrexplore.filtering.candidates import Candidates
-from lrexplore.filtering.record import Record
 from lrexplore.io.banks import read_bank
 from lrexplore.io.cache import content_digest
 from lrexplore.io.files import PathLike, check_output
 from lrexplore.io.injections import read_injections
 from lrexplore.io.settings import read_config
-from lrexplore.io.strain import open_strain
+from lrexplore.io.strain.opening import open_strain
 from lrexplore.limits import MAX_INJECTIONS, check_limit
 from lrexplore.pipeline.checkpoint import Checkpoint
-from lrexplore.pipeline.details import DETAILED_CANDIDATES, Details, detail_task
+from lrexplore.pipeline.details import detail_task
 from lrexplore.pipeline.injecting import injection_task
 from lrexplore.pipeline.plan import Plan
-from lrexplore.pipeline.products import Campaign, Notes, Products
-from lrexplore.pipeline.run import Run
 from lrexplore.pipeline.tasks import Result, describe_task, filter_task, unpacked
 from lrexplore.pipeline.workers import Workers, executor_for, threads_for
 from lrexplore.ranking.observation import Observation, typical_psd
+from lrexplore.results.details import DETAILED_CANDIDATES, Details
+from lrexplore.results.products import Campaign, Notes, Products
+from lrexplore.results.run import Run
 from lrexplore.sensitivity.populations import POPULATIONS, Population
 from lrexplore.sensitivity.sampling import draw_injections
 from lrexplore.significance.assessment import Evidence

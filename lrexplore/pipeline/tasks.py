@@ -9,16 +9,16 @@ import numpy as np
 from lrexplore.arrays import Array, Table
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.nearness import approximate_match
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.coincidence.finding import find_candidates
+from lrexplore.coincidence.record import Record, record_triggers
+from lrexplore.conditioning.whitening import Whitened
 from lrexplore.config import Config
-from lrexplore.filtering.candidates import Candidates
-from lrexplore.filtering.coincidence import find_candidates
-from lrexplore.filtering.conditioning import Whitened
-from lrexplore.filtering.engine import BlockFilters, Engine
-from lrexplore.filtering.moments import group_moments
-from lrexplore.filtering.ratio import RatioBank
-from lrexplore.filtering.record import Record, record_triggers
+from lrexplore.filtering.engine.engine import BlockFilters, Engine
+from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.pipeline.plan import Batch, Stretch
 from lrexplore.ranking.observation import typical_correlations
+from lrexplore.ranking.signal.moments import group_moments
 
 Result = MutableMapping[str, Array]
 

@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from lrexplore import views
 from lrexplore.arrays import Array
-from lrexplore.pipeline import views
-from lrexplore.pipeline.run import Run
-from lrexplore.pipeline.views.choices import group_name
 from lrexplore.plots.charts import (
     BLACK,
     BLUE,
@@ -27,6 +25,8 @@ from lrexplore.plots.charts import (
     extrapolated,
 )
 from lrexplore.plots.drawing import plot
+from lrexplore.results.run import Run
+from lrexplore.views.choices import group_name
 
 _LN_10 = np.log(10)
 _MODELS = {"o3": ("O3", ORANGE), "o4": ("O4", BLUE), "exact": ("exact", BLACK)}

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from lrexplore.config import Config
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, atomic_output, check_output
-from lrexplore.pipeline.events import TERM_PREFIX
-from lrexplore.pipeline.run import Run
-from lrexplore.pipeline.text import events_text, planted_text
 from lrexplore.plots import results, sensitivity
 from lrexplore.plots.markup import paragraph, table, warnings_into
+from lrexplore.results.events import TERM_PREFIX
+from lrexplore.results.run import Run
+from lrexplore.results.text import events_text, planted_text
 from lrexplore.sensitivity.volume import CONFIDENCE, ONE_PER_YEAR
 
 _LISTED, _DRAWN = 20, 2

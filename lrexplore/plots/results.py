@@ -4,13 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lrexplore import views
 from lrexplore.arrays import Array
 from lrexplore.errors import InputError
-from lrexplore.pipeline import views
-from lrexplore.pipeline.details import Detail
-from lrexplore.pipeline.events import TERM_PREFIX
-from lrexplore.pipeline.run import Run
-from lrexplore.pipeline.views import choices
 from lrexplore.plots.charts import (
     BLACK,
     BLUE,
@@ -26,6 +22,10 @@ from lrexplore.plots.charts import (
     steps,
 )
 from lrexplore.plots.drawing import plot
+from lrexplore.results.details import Detail
+from lrexplore.results.events import TERM_PREFIX
+from lrexplore.results.run import Run
+from lrexplore.views import choices
 
 _LONG_CHIRP = 8.0  # chirp mass below which the picture spans more time
 

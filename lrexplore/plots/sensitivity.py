@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lrexplore.errors import InputError
-from lrexplore.pipeline.run import Run
 from lrexplore.plots.charts import BLACK, BLUE, CYCLE, GREY, RED, Axis, Chart, Mark, extrapolated
 from lrexplore.plots.drawing import plot
+from lrexplore.results.run import Run
 from lrexplore.sensitivity.comparison import FAR_GRID, OVERALL, Comparison
 from lrexplore.sensitivity.volume import CONFIDENCE, MASS_BINS, ONE_PER_YEAR, far_values
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from lrexplore.arrays import Array
-from lrexplore.filtering.candidates import Candidates
+from lrexplore.coincidence.candidates import Candidates
 from lrexplore.ranking.grid import Grid, Position
 from lrexplore.ranking.observation import Observation
 

@@ -10,18 +10,23 @@ from typing import Any, TypeVar
 import numpy as np
 
 from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates, members
 from lrexplore.config import Config
 from lrexplore.errors import InputError
-from lrexplore.filtering.candidates import Candidates, members
-from lrexplore.ranking.background import Background, NoiseSnr, NoiseXi2
-from lrexplore.ranking.consistency import SignalSnrTimePhase
 from lrexplore.ranking.factor import BuiltInFactor, Factor, Rows, Subset
-from lrexplore.ranking.network import NetworkVolumes, SignalDetectors
+from lrexplore.ranking.noise.background import Background, NoiseSnr, NoiseXi2
+from lrexplore.ranking.noise.rates import (
+    CoincidenceRates,
+    NoiseDetectors,
+    NoiseRate,
+    NoiseTimePhase,
+)
 from lrexplore.ranking.observation import Observation
-from lrexplore.ranking.population import PopulationModel
-from lrexplore.ranking.rates import CoincidenceRates, NoiseDetectors, NoiseRate, NoiseTimePhase
-from lrexplore.ranking.signal_xi2 import SignalXi2
-from lrexplore.ranking.volume import Volume, template_volumes
+from lrexplore.ranking.signal.detectors import NetworkVolumes, SignalDetectors
+from lrexplore.ranking.signal.population import PopulationModel
+from lrexplore.ranking.signal.snr_time_phase import SignalSnrTimePhase
+from lrexplore.ranking.signal.volume import Volume, template_volumes
+from lrexplore.ranking.signal.xi2 import SignalXi2
 
 SIGNAL_TERMS = ("population", "volume", "signal_detectors", "signal_snr_time_phase", "signal_xi2")
 NOISE_TERMS = ("noise_rate", "noise_detectors", "noise_time_phase", "noise_snr", "noise_xi2")

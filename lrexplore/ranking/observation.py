@@ -7,12 +7,12 @@ import numpy as np
 
 from lrexplore.arrays import Array, Table
 from lrexplore.bank.bank import Bank
+from lrexplore.coincidence.record import Record
+from lrexplore.conditioning.spectrum import Whitener
 from lrexplore.config import Config
-from lrexplore.filtering.correlations import Correlations
-from lrexplore.filtering.engine import BlockFilters
-from lrexplore.filtering.ratio import RatioBank
-from lrexplore.filtering.record import Record
-from lrexplore.filtering.spectrum import Whitener
+from lrexplore.filtering.engine.correlations import Correlations
+from lrexplore.filtering.engine.engine import BlockFilters
+from lrexplore.filtering.engine.ratio import RatioBank
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,9 @@ from lrexplore.significance.assessment import Assessment
 from lrexplore.significance.far import FarModel
 from lrexplore.simulate.injections import Injections
 
+MATCH_WINDOW = 0.4
+"""A candidate within this many seconds of an injection's merger can be its recovery."""
+
 _OWN_MERIT = 2.0  # in ln L
 
 

@@ -10,11 +10,10 @@ import pandas as pd
 from scipy import special
 
 from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.coincidence.finding import SLIDE_STEP
 from lrexplore.config import Config
 from lrexplore.errors import SearchWarning
-from lrexplore.filtering.candidates import Candidates
-from lrexplore.filtering.coincidence import SLIDE_STEP
-from lrexplore.ranking.contamination import times_to_remove
 from lrexplore.ranking.factor import Factor
 from lrexplore.ranking.likelihood import (
     NOISE_TERMS,
@@ -24,8 +23,9 @@ from lrexplore.ranking.likelihood import (
     Prepared,
     Recent,
 )
+from lrexplore.ranking.noise.contamination import times_to_remove
 from lrexplore.ranking.observation import Observation
-from lrexplore.ranking.signal_xi2 import ranked_kind
+from lrexplore.ranking.signal.xi2 import ranked_kind
 from lrexplore.significance.clustering import cluster
 from lrexplore.significance.draws import draw_noise
 from lrexplore.significance.far import BLOCKS, FarModel, Sample

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates, members
 from lrexplore.detectors.geometry import coincidence_windows
-from lrexplore.filtering.candidates import Candidates, members
-from lrexplore.ranking.consistency import ln_uniform_density
 from lrexplore.ranking.observation import Observation
+from lrexplore.ranking.signal.snr_time_phase import ln_uniform_density
 
 _SEED = 20230510
 _SHARE_BY_SIZE = np.array([0.0, 0.12, 0.68, 0.18, 0.02])

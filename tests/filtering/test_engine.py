@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lrexplore as lx
+from lrexplore.conditioning.spectrum import Whitener
 from lrexplore.detectors.design import design_curve
-from lrexplore.filtering import lanes
+from lrexplore.filtering.engine import lanes
 from lrexplore.filtering.reference import ReferenceFilter
-from lrexplore.filtering.spectrum import Whitener
 from lrexplore.simulate.signals import signal_spectra
 from validation.common import (
     CONFIG,

@@ -11,7 +11,7 @@ from gwosc.api import v2
 
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.gwosc import fetch_event, fetch_interval
-from lrexplore.io.strain import open_strain
+from lrexplore.io.strain.opening import open_strain
 
 START, RATE = 1_200_000_000, 1024
 SAMPLES = 1e-21 * np.random.default_rng(3).normal(size=600 * RATE)

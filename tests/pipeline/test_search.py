@@ -12,7 +12,7 @@ import pytest
 
 import lrexplore as lx
 from lrexplore.bank.waveforms import waveform
-from lrexplore.io.strain_writer import write_strain
+from lrexplore.io.strain.writer import write_strain
 from lrexplore.pipeline import checkpoint, workers
 from lrexplore.simulate.signals import optimal_snr
 from validation.common import START

@@ -14,7 +14,7 @@ from lrexplore.ranking.likelihood import (
     Models,
     Prepared,
 )
-from lrexplore.ranking.population import PopulationModel, template_prior
+from lrexplore.ranking.signal.population import PopulationModel, template_prior
 from lrexplore.significance.draws import draw_noise
 
 CONFIGS = [

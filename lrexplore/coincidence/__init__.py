@@ -1,0 +1,1 @@
+"""From triggers to candidates, time slides and the record of noise triggers."""

@@ -1,0 +1,161 @@
+"""Coincidence of one group's triggers, in the data as they are and in time slides.
+
+Slide k moves the n-th operating detector by n × k × `SLIDE_STEP`, round the epoch.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numba import njit
+
+from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.config import Config
+from lrexplore.detectors.geometry import coincidence_windows
+from lrexplore.filtering.triggers import OFFSET, PHASE, SNR, XI2_A, Triggers
+
+SLIDE_STEP = 0.1
+"""In s. It exceeds twice the widest window, so no two triggers meet in more than one slide."""
+
+
+def most_slides(seconds: int, detectors: int) -> int:
+    """Return how many slides an epoch allows before a shift comes round to zero again."""
+    return int((seconds - 1) / SLIDE_STEP) // (detectors - 1) if detectors > 1 else 0
+
+
+@njit(cache=True)
+def _partner(
+    snr: Array, time: Array, shift: float, period: float, wrap: bool, low: float, high: float
+) -> tuple[int, float]:
+    """Return the second and shifted time of the loudest trigger from ``low`` to ``high``, or −1."""
+    best, when = -1, 0.0
+    for whole in range(int(np.floor(low - shift)), int(np.floor(high - shift)) + 1):
+        second = whole % int(period) if wrap else whole
+        if -1 <= second <= period and snr[second + 1] > 0:
+            shifted = time[second + 1] + shift + (whole - second)
+            if low <= shifted <= high and (best < 0 or snr[second + 1] > snr[best]):
+                best, when = second + 1, shifted
+    return best, when
+
+
+@njit(cache=True, nogil=True)
+def _coincide(
+    snr: Array, time: Array, windows: Array, slides: int, lowest: float, paired: Array
+) -> Array:
+    """Return rows of (template, slide, each detector's second or −1, each shifted time).
+
+    The arrays are [template, detector, second] and have one second to spare at each end. Each
+    largest set of mutually coincident triggers is found once, from its first two detectors.
+    """
+    templates, count, length = snr.shape
+    period = float(length - 2)
+    found, used = np.zeros((256, 2 + 2 * count)), 0
+    second, when = np.zeros(count, np.int64), np.zeros(count)
+    for template in range(templates):
+        snrs, times = snr[template], time[template]
+        present = [np.flatnonzero(snrs[d]) for d in range(count)]
+        for a in range(count):
+            for b in range(a + 1, count):
+                step = (b - a) * SLIDE_STEP
+                for i in present[a]:
+                    for j in present[b]:
+                        gap, slide = times[a, i] - times[b, j], 0
+                        if abs(gap) <= windows[a, b]:
+                            paired[template, a, i] = paired[template, b, j] = True
+                        else:
+                            gap += period if gap < 0 else 0.0
+                            slide = int(gap / step + 0.5)
+                            gap -= slide * step
+                            if not (0 < slide <= slides and abs(gap) <= windows[a, b]):
+                                continue
+                            if min(i, j) == 0 or max(i, j) == length - 1:
+                                continue
+                        second[a], second[b] = i, j
+                        when[a] = times[a, i] + a * slide * SLIDE_STEP
+                        when[b] = when[a] - gap
+                        first = last = -1
+                        for c in range(count):
+                            if c != a and c != b:
+                                second[c], when[c] = _partner(
+                                    snrs[c], times[c], c * slide * SLIDE_STEP, period, slide > 0,
+                                    max(when[a] - windows[a, c], when[b] - windows[b, c]),
+                                    min(when[a] + windows[a, c], when[b] + windows[b, c]),
+                                )  # fmt: skip
+                                if second[c] >= 0:
+                                    first, last = c if first < 0 else first, c
+                        # Two further triggers that miss each other make two sets of three.
+                        apart = (
+                            first != last and abs(when[first] - when[last]) > windows[first, last]
+                        )
+                        for choice in range(1 + apart):
+                            left_out = (last, first)[choice] if apart else -1
+                            if used == len(found):
+                                found = np.concatenate((found, found))
+                            power, leading = 0.0, True
+                            for d in range(count):
+                                takes_part = second[d] >= 0 and d != left_out
+                                found[used, 2 + d] = second[d] if takes_part else -1
+                                found[used, 2 + count + d] = when[d]
+                                if takes_part:
+                                    power += snrs[d, second[d]] ** 2
+                                    leading &= d == a or d >= b
+                            if leading and power >= lowest**2:
+                                found[used, 0], found[used, 1] = template, slide
+                                used += 1
+    return found[:used]
+
+
+def _loudest(cell: Array, loudness: Array, keep: int) -> Array:
+    """Return the rows that are among the ``keep`` loudest of their cell."""
+    order = np.lexsort([-loudness, cell])
+    return order[np.arange(len(order)) - np.searchsorted(cell[order], cell[order]) < keep]
+
+
+def find_candidates(
+    triggers: Mapping[str, Triggers], detectors: tuple[str, ...], slides: int, config: Config
+) -> tuple[Candidates, Array]:
+    """Return a group's candidates, and which triggers are in no coincidence.
+
+    ``triggers`` covers the operating detectors, for an epoch and one more second at each end.
+    A candidate belongs to the epoch that holds its time. Its ``template`` counts within the
+    group. The mask is [operating detector, second of the epoch, template].
+    """
+    values = np.stack([one.values for one in triggers.values()])
+    start = next(iter(triggers.values())).start + 1
+    count, length = values.shape[:2]
+    snr = np.ascontiguousarray(values[..., SNR].transpose(2, 0, 1))
+    time = values[..., OFFSET].transpose(2, 0, 1) + np.arange(-1.0, length - 1)
+    time = np.ascontiguousarray(time)
+    paired = np.zeros(snr.shape, bool)
+    windows = coincidence_windows(list(triggers), config.coincidence_slack)
+    rows = _coincide(snr, time, windows, slides, config.network_snr_threshold, paired)
+
+    alone = (snr > 0) & ~paired
+    template, detector, second = np.nonzero(alone & (snr >= config.network_snr_threshold))
+    singles = np.zeros((len(template), 2 + 2 * count))
+    singles[:, 0] = template
+    singles[:, 2 : 2 + count] = np.where(detector[:, None] == np.arange(count), second[:, None], -1)
+    singles[:, 2 + count :] = time[template, detector, second][:, None]
+    rows = np.concatenate([rows, singles])
+
+    template, slide = rows[:, 0].astype(np.int32), rows[:, 1].astype(np.int32)
+    second, when = rows[:, 2 : 2 + count].astype(int), rows[:, 2 + count :]
+    seen = second >= 0
+    found = values[np.arange(count), second, template[:, None]] * seen[..., None]
+    reference = when[np.arange(len(rows)), found[..., SNR].argmax(axis=1)]
+    found[..., OFFSET] = (when - reference[:, None]) * seen
+    reference = np.where(slide > 0, reference % (length - 2), reference)
+
+    whole = np.floor(reference).astype(int)
+    cell = ((slide.astype(int) << 4) + seen @ (1 << np.arange(count))) * length + whole + 1
+    kept = _loudest(cell, np.sum(found[..., SNR] ** 2, axis=1), config.candidates_per_group)
+    kept = kept[(whole[kept] >= 0) & (whole[kept] < length - 2)]
+
+    table = np.zeros((len(kept), len(detectors), 6), np.float32)
+    table[:, [detectors.index(name) for name in triggers]] = found[kept]
+    candidates = Candidates(
+        detectors, start + reference[kept], template[kept], np.zeros(len(kept), np.int32),
+        slide[kept], table[..., SNR], table[..., OFFSET], table[..., PHASE],
+        table[..., XI2_A :],
+    )  # fmt: skip
+    return candidates, alone.transpose(1, 2, 0)[:, 1:-1]

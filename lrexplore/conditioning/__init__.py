@@ -1,0 +1,1 @@
+"""From strain to whitened data: the spectrum, the usable band, whitening and gating."""

@@ -1,0 +1,124 @@
+"""A group's templates in one noise spectrum: norms, overlaps and autocorrelations."""
+
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+from scipy import fft
+from scipy.linalg import blas
+
+from lrexplore.arrays import Array
+from lrexplore.bank.horizon import HORIZON_SNR
+from lrexplore.conditioning.spectrum import BAND_TOP, Whitener, band
+from lrexplore.errors import InputError
+from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
+
+_NO_NEIGHBOURS = 1e-3  # an N_b below this is rounding error, and ξ²_a stands in for ξ²_b
+
+
+def lag_weights(window: float, rate: int) -> Array:
+    """Return how many samples at 2048 Hz each lag of a window of ``window`` s stands for."""
+    half = int(np.ceil(window * rate / 2 - 0.5))
+    covered = window * rate / 2 + 0.5 - np.abs(np.arange(-half, half + 1))
+    return np.clip(covered, 0, 1) * WINDOW_RATE / rate
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _weighted(parts: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """Weight columns of pairs of floats. Return them at unit norm, their power, and the norms."""
+    sums = np.zeros(parts.shape[1], np.float32)
+    for k in range(len(parts)):
+        for j in range(len(sums)):
+            sums[j] += (weight[k] * parts[k, j]) ** 2
+    norm = np.sqrt(sums[::2] + sums[1::2])
+    inverse = np.repeat(np.float32(1.0) / norm, 2)
+    unit, power = np.empty_like(parts), np.empty((len(parts), len(norm)), np.float32)
+    for k in range(len(parts)):
+        row, gain = unit[k], weight[k]
+        for j in range(len(sums)):
+            row[j] = gain * parts[k, j] * inverse[j]
+        for j in range(len(norm)):
+            power[k, j] = row[2 * j] * row[2 * j] + row[2 * j + 1] * row[2 * j + 1]
+    return unit, power, norm
+
+
+class Correlations:
+    """A group's whitened templates of unit norm, on a coarse frequency grid.
+
+    ``ratios`` comes from `RatioBank.ratios`. If ``available`` s is given, only the last so many
+    seconds of each template count, as when the data have just begun.
+    """
+
+    def __init__(
+        self, group: RatioBank, ratios: Array, rate: int, whitener: Whitener,
+        available: float = np.inf,
+    ) -> None:  # fmt: skip
+        self.group, self.rate = group, rate
+        self.seconds = len(ratios) // rate
+        self.frequency = np.arange(len(ratios)) / self.seconds
+        self.delay = np.interp(self.frequency, group.nodes, group.reference_delay)
+        weight = whitener.response(self.seconds)[: len(ratios)]
+        weight = weight * band(self.frequency, group.f_low, 2 * BAND_TOP * rate)
+        weight *= np.maximum(self.frequency, 1.0) ** (-7 / 6) * (self.delay < available)
+        largest = max(weight.max(), 1e-300)
+        parts, power, norm = _weighted(ratios.view(np.float32), (weight / largest).astype("f4"))
+        self.conjugates = parts.view(np.complex64)
+        """g* [frequency, template], without the phase of the reference."""
+        self.power = power
+        """|g|² [frequency, template]; each column sums to 1."""
+        for row in np.flatnonzero(norm < 1e-12):
+            raise InputError(
+                f"the template with {group.bank.describe(row)} has no signal in the detector's band"
+            )
+        self.gain = weight * np.sqrt(2 * whitener.rate / self.seconds)
+        """The whitened amplitude of the reference in each frequency bin."""
+        self.sigma = norm.astype(float) * self.gain.max()
+        """√(h|h) of each template at 1 Mpc, divided by the group's ``scale``."""
+        self.lags = lag_weights(group.window, rate)
+
+    @property
+    def horizon(self) -> Array:
+        """Horizon distance of each template, in Mpc."""
+        return self.sigma * self.group.scale / HORIZON_SNR
+
+    @cached_property
+    def templates(self) -> Array:
+        """g [template, frequency], without the phase of the reference."""
+        return np.conjugate(self.conjugates.T, order="C")
+
+    @cached_property
+    def mean_power(self) -> Array:
+        """`power`, averaged over the templates."""
+        return self.power @ np.full(len(self.group), 1 / len(self.group), np.float32)
+
+    @cached_property
+    def overlap(self) -> Array:
+        """Entry [α, β] is the SNR that a unit signal α gives in template β at its own time."""
+        used = np.flatnonzero(self.gain)
+        upper = blas.cherk(1.0, self.conjugates[used[0] : used[-1] + 1].T)
+        return upper.T + np.triu(upper, 1).conj()
+
+    def bank_norm(self) -> Array:
+        """Return N_b of each template, or 0 for one with no neighbours."""
+        norm = np.sum(2 - 2 * np.abs(self.overlap) ** 2, axis=1)
+        return np.where(norm > _NO_NEIGHBOURS, norm, 0.0)
+
+    @cached_property
+    def frequency_moments(self) -> Array:
+        """Mean and standard deviation of frequency in Hz, [template, 2]."""
+        mean, square = np.array([self.frequency, self.frequency**2], np.float32) @ self.power
+        return np.column_stack([mean, np.sqrt(np.maximum(square - mean**2, 1e-2))])
+
+    def crest(self, sample_rate: int) -> float:
+        """Return the peak whitened amplitude, in σ, of the group's sharpest signal at SNR 1."""
+        bank = self.group.bank
+        rows = [self.group.extremes[0], int((bank.mass1 + bank.mass2).argmax())]
+        chirp = np.exp(1j * np.angle(self.group.reference(self.seconds, self.rate)))
+        merger = self.conjugates[:, rows].T * chirp * (self.delay < self.seconds / 2)
+        return float(np.abs(fft.fft(merger)).max() * np.sqrt(2 / (self.seconds * sample_rate)))
+
+    def arrival(self) -> tuple[Array, Array]:
+        """Return times before the merger in s, and the share of the group's power after each."""
+        order = np.argsort(self.delay)
+        power = self.mean_power[order].astype(float)
+        return self.delay[order], np.cumsum(power) - power / 2

@@ -1,0 +1,166 @@
+"""An inverse FFT of eight templates at once, one in each SIMD lane.
+
+A *pack* is a float32 array [sample, 16]: the real parts of eight templates, then their imaginary
+parts, one cache line a sample. No lane ever talks to another, so the transform needs no shuffles,
+and all the SNRs of one instant lie side by side, as the peak search and bank-ξ² want them.
+Spectra are held in bit-reversed order, which spares the transform its reordering pass.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.filtering.engine.simd import (
+    LANES,
+    above,
+    inlined,
+    inner_loop,
+    item,
+    load,
+    prefetch,
+    splat,
+    store,
+)
+
+ROW = 2 * LANES
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Return a float32 array that starts on a cache line."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + ROW, np.float32)
+    return memory[-memory.ctypes.data % 64 // 4 :][:size].reshape(shape)
+
+
+@cache
+def bit_reversal(size: int) -> Array:
+    """Return the frequency bin that belongs at each position of a spectrum."""
+    order = np.zeros(1, np.intp)
+    while len(order) < size:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return order
+
+
+@cache
+def twiddles(size: int) -> Array:
+    """Return exp(2πi j m / 4q) for m = 1, 2, 3 as row q + j of six floats, for j below q."""
+    table = np.zeros((size // 2, 3), np.complex64)
+    for quarter in 2 ** np.arange(size.bit_length() - 2):
+        turns = np.outer(np.arange(quarter), [1, 2, 3]) / (4 * quarter)
+        table[quarter : 2 * quarter] = np.exp(2j * np.pi * turns)
+    return table.view(np.float32)
+
+
+@inlined
+def times(pack: Array, at: int, factors: Array, which: int) -> tuple[Any, Any]:
+    """Return a pack's sample at a flat index times one of the ``factors`` [row, 2]."""
+    x, y = load(pack, at), load(pack, at + LANES)
+    c, s = splat(item(factors, 2 * which)), splat(item(factors, 2 * which + 1))
+    return x * c - y * s, x * s + y * c
+
+
+@inlined
+def _put(pack: Array, at: int, real: Any, imag: Any) -> Any:
+    store(pack, at, real)
+    store(pack, at + LANES, imag)
+    return real * real + imag * imag  # the compiler drops it where it is not used
+
+
+@inlined
+def _butterfly(out: Array, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Store the four outputs, and return their squared magnitudes."""
+    sum_re, sum_im, diff_re, diff_im = a[0] + b[0], a[1] + b[1], a[0] - b[0], a[1] - b[1]
+    odd_re, odd_im, turn_re, turn_im = c[0] + d[0], c[1] + d[1], d[1] - c[1], c[0] - d[0]
+    return (
+        _put(out, at, sum_re + odd_re, sum_im + odd_im),
+        _put(out, at + step, diff_re + turn_re, diff_im + turn_im),
+        _put(out, at + 2 * step, sum_re - odd_re, sum_im - odd_im),
+        _put(out, at + 3 * step, diff_re - turn_re, diff_im - turn_im),
+    )
+
+
+@inlined
+def _join(out: Array, start: int, j: int, quarter: int, table: Array) -> Any:
+    """Combine sample ``j`` of four neighbouring transforms of ``quarter`` samples."""
+    at, step, row = (start + j) * ROW, quarter * ROW, 3 * (quarter + j)
+    a = load(out, at), load(out, at + LANES)
+    b = times(out, at + step, table, row + 1)
+    c = times(out, at + 2 * step, table, row)
+    d = times(out, at + 3 * step, table, row + 2)
+    return _butterfly(out, at, step, a, b, c, d)
+
+
+@inlined
+def _start(spectrum: Array, filters: Array, out: Array, index: int, even: bool) -> None:
+    """Turn four products into one transform of four samples if ``even``, or else two of two."""
+    at = index * ROW
+    a, b = times(filters, at, spectrum, index), times(filters, at + ROW, spectrum, index + 1)
+    c = times(filters, at + 2 * ROW, spectrum, index + 2)
+    d = times(filters, at + 3 * ROW, spectrum, index + 3)
+    if even:
+        _butterfly(out, at, ROW, a, b, c, d)
+    else:
+        _put(out, at, a[0] + b[0], a[1] + b[1])
+        _put(out, at + ROW, a[0] - b[0], a[1] - b[1])
+        _put(out, at + 2 * ROW, c[0] + d[0], c[1] + d[1])
+        _put(out, at + 3 * ROW, c[0] - d[0], c[1] - d[1])
+
+
+@inner_loop
+def correlate(
+    spectrum: Array, filters: Array, out: Array, table: Array, limit: Array, loud: Array
+) -> None:
+    """Set the pack ``out`` to the unnormalised inverse FFT of ``spectrum`` times ``filters``.
+
+    ``spectrum`` is [bin, 2] and shared by the lanes. Its length is a power of two from 256.
+    Each sample's byte in ``loud`` gets the lanes whose squared magnitude exceeds ``limit``.
+    """
+    size = len(spectrum)
+    even = size & 0x55555555 != 0  # a power of four
+    leaf = 64 if even else 32
+    # Depth first, so that most passes stay in the first-level cache. While a leaf is finished,
+    # the next one's filters and output are fetched.
+    for last in range(leaf, size + 1, leaf):
+        for index in range(last - leaf, last, 4):
+            _start(spectrum, filters, out, index, even)
+        quarter = leaf // 16
+        for ahead in (filters, out):
+            for start in range(last - leaf, last, 4 * quarter):
+                for j in range(quarter):
+                    for line in range(4):
+                        prefetch(ahead, (start + leaf + 4 * j + line) * ROW)
+                    _join(out, start, j, quarter, table)
+            quarter *= 4
+        while 4 * quarter < size and last & (4 * quarter - 1) == 0:
+            for j in range(quarter):
+                _join(out, last - 4 * quarter, j, quarter, table)
+            quarter *= 4
+    lowest, quarter = load(limit, 0), size // 4
+    for j in range(quarter):
+        a, b, c, d = _join(out, 0, j, quarter, table)
+        loud[np.uintp(j)], loud[np.uintp(j + quarter)] = above(a, lowest), above(b, lowest)
+        loud[np.uintp(j + 2 * quarter)] = above(c, lowest)
+        loud[np.uintp(j + 3 * quarter)] = above(d, lowest)
+
+
+@inner_loop
+def _fill(values: Array, positions: Array, packs: Array) -> None:
+    for row, position in enumerate(positions):
+        for pack in range(len(packs)):
+            line, part = packs[pack, position], values[row, pack * LANES : (pack + 1) * LANES]
+            for lane in range(len(part)):
+                line[lane], line[np.uintp(LANES + lane)] = part[lane].real, part[lane].imag
+
+
+def packed(values: Array, positions: Array | None = None) -> Array:
+    """Return complex ``values`` [row, template] as packs [pack, row, 16], padded with zeros.
+
+    ``positions`` says where each row goes, if not in its own place.
+    """
+    rows, count = values.shape
+    packs = aligned_zeros(-(-count // LANES), rows, ROW)
+    positions = np.arange(rows) if positions is None else positions
+    _fill(np.ascontiguousarray(values, np.complex64), positions, packs)
+    return packs

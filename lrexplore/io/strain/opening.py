@@ -1,0 +1,230 @@
+"""Turning whatever strain the user has into one lazy source for each detector."""
+
+import logging
+import math
+import warnings
+from collections import Counter
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lrexplore import limits
+from lrexplore.detectors.geometry import detector_name, in_order
+from lrexplore.detectors.strain import StrainSource
+from lrexplore.errors import InputError, SearchWarning
+from lrexplore.io.cache import content_digest, scratch_folder
+from lrexplore.io.files import atomic_output, file_kind
+from lrexplore.io.segments import coalesced
+from lrexplore.io.strain.frames import frame_recordings
+from lrexplore.io.strain.hdf5 import hdf5_recordings
+from lrexplore.io.strain.inputs import Entry, StrainFile, detector_in, entries
+from lrexplore.io.strain.join import TIMING, extent, join
+from lrexplore.io.strain.recordings import (
+    STANDARD_NAME,
+    NotStrain,
+    Recording,
+    exact_time,
+    read_array,
+    read_raw,
+)
+from lrexplore.io.strain.selection import (
+    Cut,
+    Strain,
+    account,
+    by_label,
+    in_time_order,
+    quality_cuts,
+    requested_cuts,
+)
+from lrexplore.io.strain.text import text_recordings
+from lrexplore.io.times import parse_time
+
+__all__ = ["StrainFile", "open_strain"]
+
+_LOG = logging.getLogger("lrexplore")
+_READERS = {"hdf5": hdf5_recordings, "frame": frame_recordings}
+_LONGEST_IN_MEMORY = 2**18
+
+
+def open_strain(
+    inputs: Any,
+    *,
+    veto_category: int = 1,
+    segments: Any = None,
+    vetoes: Any = None,
+    span: Any = None,
+) -> dict[str, StrainSource]:
+    """Return a source for each detector, in the order H1, L1, V1, K1.
+
+    ``inputs`` is a path, ``"[DETECTOR=]PATH[,start=TIME][,rate=HZ][,channel=NAME]"``, a
+    `StrainFile`, a folder, a LAL cache, a gwpy or PyCBC series, a source, or a list or a mapping
+    by detector of these. ``segments`` and ``vetoes`` are paths, ``"DETECTOR=PATH"`` or intervals,
+    and ``span`` is one interval. Segments are whole seconds; a detector may be left with none.
+    """
+    if veto_category not in range(4):
+        raise InputError(f"veto_category must be 0, 1, 2 or 3, not {veto_category!r}")
+    found: dict[str, list[Any]] = {}
+    for entry in entries(inputs):
+        for item in _opened(entry):
+            found.setdefault(item.detector, []).append(item)
+    if not found:
+        raise InputError("no strain was found; give one or more strain files")
+    sources = {}
+    for detector, cuts in requested_cuts(in_order(found), span, segments, vetoes).items():
+        items = found[detector]
+        if all(isinstance(item, Recording) for item in items):
+            sources[detector] = _assembled(detector, items, cuts, int(veto_category))
+        elif len(items) == 1:
+            sources[detector] = _restricted(items[0], cuts, int(veto_category))
+        else:
+            raise InputError(f"{detector} has a ready source and other strain too; give only one")
+    empty = [_why_empty(source) for source in sources.values() if not source.segments]
+    if len(empty) == len(sources):
+        raise InputError(f"nothing is left to search: {'; '.join(empty)}")
+    for reason in empty:
+        warnings.warn(f"no usable strain: {reason}", SearchWarning, stacklevel=2)
+    return sources
+
+
+def _opened(entry: Entry) -> list[Any]:
+    item = entry.item
+    if hasattr(item, "provenance"):
+        if entry.detector not in (None, item.detector):
+            raise InputError(f"the source given as {entry.detector} is {item.detector}; correct it")
+        return [item]
+    if not isinstance(item, StrainFile):
+        return [_completed(_in_memory(item), StrainFile("", entry.detector))]
+    path = Path(item.path).absolute()
+    named = detector_in(path.name)
+    if entry.gathered and item.detector and named not in (None, item.detector):
+        return []
+    try:
+        read = _READERS.get(file_kind(path), text_recordings)
+        recordings = read(path, item.channel, item.detector)
+    except NotStrain as error:
+        if not entry.gathered or STANDARD_NAME.fullmatch(path.name):
+            raise
+        _LOG.info("passed over: %s", error)
+        return []
+    if entry.gathered and item.detector:
+        recordings = [one for one in recordings if one.detector in (None, item.detector)]
+    return [_completed(recording, item) for recording in recordings]
+
+
+def _in_memory(series: Any) -> Recording:
+    """Describe a gwpy or PyCBC series. A long one moves to disk, to keep its source small."""
+    try:
+        if hasattr(series, "t0"):
+            samples, start, step = series.value, series.t0.to_value("s"), series.dt.to_value("s")
+        else:
+            samples, start, step = series.numpy(), float(series.start_time), series.delta_t
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("a series must be evenly sampled in time, with a start") from None
+    if samples.ndim != 1 or samples.dtype.kind != "f":
+        raise InputError(f"a series of strain must hold real numbers, not {samples.dtype}")
+    title = str(getattr(series, "channel", None) or getattr(series, "name", None) or "")
+    digest = content_digest(samples)
+    if len(samples) > _LONGEST_IN_MEMORY:
+        path = scratch_folder() / f"{digest}.f64"
+        with atomic_output(path) as temporary:
+            np.asarray(samples, "<f8").tofile(temporary)
+        read = partial(read_raw, path)
+    else:
+        read = partial(read_array, samples.copy())
+    name, gps = "the series in memory", exact_time(start, "a series")
+    return Recording(name, digest, title, len(samples), read, detector_in(title), gps, 1 / step)
+
+
+def _completed(recording: Recording, given: StrainFile) -> Recording:
+    """Fill in what the content lacks: from the user first, then from the file's name."""
+    name, stated = recording.name, recording.detector
+    named, standard = detector_in(name), STANDARD_NAME.fullmatch(name)
+    if stated and given.detector not in (None, stated):
+        raise InputError(f"{name} holds {stated}, not {given.detector}; correct the detector")
+    detector = stated or given.detector or named
+    if detector is None:
+        remedy = "H1=PATH" if given.path else "{'H1': series}"
+        raise InputError(f"{name} does not say which detector it is from; give it as {remedy}")
+    if named not in (None, detector):
+        warnings.warn(
+            f"{name} is read as {detector}, despite its name", SearchWarning, stacklevel=2
+        )
+
+    # gwpy and PyCBC store a start of 0 when they were given none.
+    start, rate = recording.start or None, recording.sample_rate
+    if given.start is not None:
+        gps = parse_time(given.start)
+        if start and abs(start - Fraction(gps)) > TIMING:
+            raise InputError(f"{name} starts at {float(start):.6f}, not {gps}; leave out start=")
+        start = start or Fraction(gps)
+    if rate and given.sample_rate and not math.isclose(rate, given.sample_rate, rel_tol=1e-6):
+        raise InputError(f"{name} is at {rate:g} Hz, not {given.sample_rate:g}; leave out rate=")
+    rate = rate or given.sample_rate
+    if start is None:
+        start = Fraction(standard["start"]) if standard else recording.start
+    if rate is None and standard and int(standard["duration"]):
+        rate = recording.length / int(standard["duration"])
+    if start is None or rate is None:
+        lacks = ",start=GPS" * (start is None) + ",rate=HZ" * (rate is None)
+        raise InputError(f"{name} does not say when it was sampled; add {lacks!r} to its path")
+    low, high = limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE
+    if not (low - 1e-3 <= rate <= high + 1e-3 and math.isclose(rate, round(rate), rel_tol=1e-7)):
+        raise InputError(
+            f"{name} is at {rate:.8g} Hz; strain must be complete and at a whole rate from "
+            f"{low} to {high} Hz"
+        )
+    if not recording.length:
+        raise InputError(f"{name} holds no samples; leave it out")
+    return replace(
+        recording, detector=detector_name(detector), start=start, sample_rate=round(rate)
+    )
+
+
+def _assembled(
+    detector: str, recordings: list[Recording], cuts: list[Cut], category: int
+) -> StrainSource:
+    rates = {one.sample_rate: one.name for one in sorted(recordings, key=lambda one: one.name)}
+    if len(rates) > 1:
+        listed = " and ".join(f"{name} at {rate} Hz" for rate, name in rates.items())
+        raise InputError(f"{detector} has {listed}; give files of one sample rate")
+    rate = int(recordings[0].sample_rate or 0)
+    recorded = coalesced(extent(one, rate) for one in recordings)
+    spanned, wanted = coalesced([recorded.extent()]), recorded
+    for _, cut in cuts:
+        wanted = wanted - cut
+    reader, faults, provenance = join(recordings, rate, wanted)
+    marks = [note for one in recordings for note in one.notes]
+    cuts = [
+        *cuts,
+        ("gap between files", spanned - recorded),
+        *by_label(faults).items(),
+        *quality_cuts(marks, category),
+    ]
+    segments, excluded, flags = account(spanned, cuts, marks)
+    return Strain(detector, rate, segments, in_time_order(excluded), flags, provenance, reader)
+
+
+def _restricted(source: StrainSource, cuts: list[Cut], category: int) -> StrainSource:
+    cuts = cuts + quality_cuts(source.flags, category)
+    if not cuts:
+        return source
+    segments, excluded, flags = account(coalesced(source.segments), cuts, source.flags)
+    notes = in_time_order([*source.excluded, *excluded])
+    return Strain(
+        source.detector, source.sample_rate, segments, notes, flags, source.provenance, source.read
+    )
+
+
+def _why_empty(source: StrainSource) -> str:
+    if not source.excluded:
+        return f"{source.detector} has no segments"
+    seconds: Counter[str] = Counter()
+    for note in source.excluded:
+        seconds.update({note.label: note.end - note.start})
+    reasons = ", ".join(f"{total:g} s {label}" for label, total in seconds.most_common())
+    start, end = source.excluded[0].start, source.excluded[-1].end
+    return f"{source.detector} spans GPS {start:.0f} to {end:.0f}, with {reasons}"

@@ -1,0 +1,1 @@
+"""The factors of P(… | noise), the denominator of the likelihood ratio."""

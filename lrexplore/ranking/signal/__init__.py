@@ -1,0 +1,1 @@
+"""The factors of P(… | signal), the numerator of the likelihood ratio."""

@@ -1,0 +1,164 @@
+"""Which detectors see a signal, P(O | horizons), and how much volume the network sees."""
+
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import special
+
+from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import members
+from lrexplore.detectors.geometry import detector_name
+from lrexplore.errors import InputError
+from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.observation import Observation
+from lrexplore.ranking.signal.sources import orientations, responses
+
+DISTANCE_MARGIN = 1.0
+"""With noise, sources count out to where the best detector expects this much below threshold.
+
+Some limit is needed: noise alone lifts ever more distant sources over the threshold.
+"""
+
+_SNR_STEP = 0.01
+_RATIO_STEP = 0.04  # horizon ratios are rounded to this in the logarithm, to share results
+
+
+class Volumes(NamedTuple):
+    """Volumes per detector set, in units of the volume within horizon × 8 / threshold.
+
+    ``exactly`` is where just that set is above threshold. ``at_least`` is where, without noise,
+    all of it is; it normalises the density of SNRs, times and phases.
+    """
+
+    exactly: Array
+    at_least: Array
+
+
+@lru_cache(maxsize=12)
+def _amplitudes(detector: str, directions: int, each: int, edge_on: bool) -> Array:
+    return np.abs(responses(detector, directions, each, edge_on))
+
+
+@cache
+def _chance_above(threshold: float) -> Array:
+    """Return P(|z| > threshold) for expected SNRs in steps up to where it is 1."""
+    return 1 - special.chndtr(threshold**2, 2, np.arange(0, threshold + 7, _SNR_STEP) ** 2)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _integrate(
+    reach: Array, weight: Array, levels: Array, shells: Array, chance: Array
+) -> tuple[Array, Array]:
+    """Sum volumes over sources; ``reach`` is horizon × |A| as [source, detector].
+
+    With noise, each source is placed where its best detector expects ``levels`` steps of SNR,
+    in ``shells`` of relative volume. Without ``levels``, there is no noise.
+    """
+    count = reach.shape[1]
+    exactly, at_least = np.zeros(1 << count), np.zeros(1 << count)
+    least, product = np.full(1 << count, np.inf), np.zeros((1 << count, len(levels)), np.float32)
+    seen = np.zeros(len(levels), np.float32)
+    for source in range(len(reach)):
+        best = 1e-30
+        for d in range(count):
+            best = max(best, reach[source, d])
+            for others in range(1 << d):
+                least[others | 1 << d] = min(least[others], reach[source, d] ** 3)
+        for code in range(1, 1 << count):
+            at_least[code] += weight[source] * least[code]
+        if len(levels) == 0:
+            for code in range(1, 1 << count):
+                rival = 0.0
+                for d in range(count):
+                    rival = rival if code >> d & 1 else max(rival, least[1 << d])
+                exactly[code] += weight[source] * max(least[code] - rival, 0.0)
+            continue
+        for k in range(len(levels)):
+            product[0, k] = shells[k]
+        for d in range(count):
+            for k in range(len(levels)):
+                seen[k] = chance[
+                    min(int(levels[k] * reach[source, d] / best + 0.5), len(chance) - 1)
+                ]
+            for others in range(1 << d):
+                for k in range(len(levels)):
+                    product[others | 1 << d, k] = product[others, k] * seen[k]
+                    product[others, k] *= 1 - seen[k]
+        for code in range(1, 1 << count):
+            exactly[code] += weight[source] * best**3 * product[code].sum()
+    return exactly / len(reach), at_least / len(reach)
+
+
+def volumes(
+    detectors: tuple[str, ...], horizons: Array, threshold: float, noise: bool, sources: int = 2048
+) -> Volumes:
+    """Return the volumes for one horizon per detector, from about so many ``sources``."""
+    each = max(sources // 65536, 1)
+    directions, edge_on = sources // each, not noise
+    amplitude = [_amplitudes(name, directions, each, edge_on) for name in detectors]
+    reach = np.column_stack(amplitude) * np.asarray(horizons, np.float32)
+    levels = shells = np.zeros(0)
+    if noise:
+        shell_count = 16 if sources <= 4096 else 48
+        ln_snr = 7 * (np.arange(2 * shell_count + 1) / (2 * shell_count)) ** 2.5
+        snr = (threshold - DISTANCE_MARGIN) * np.exp(ln_snr)
+        inside = (threshold / snr[::2]) ** 3
+        levels, shells = snr[1::2] / _SNR_STEP, inside[:-1] - np.append(inside[1:-1], 0)
+    weight = orientations(directions * each, edge_on).weight
+    return Volumes(*_integrate(reach, weight, levels, shells, _chance_above(threshold)))
+
+
+def network_probability(
+    horizons: Mapping[str, float], *, noise: bool = True, threshold: float = 4.0
+) -> dict[frozenset[str], float]:
+    """Return P(O | horizons): the chance that exactly each set of detectors sees a signal.
+
+    ``horizons`` gives each operating detector's horizon distance; only their ratios matter.
+    With ``noise``, each SNR scatters about its expected value, as in the ranking.
+    """
+    detectors = tuple(detector_name(name) for name in horizons)
+    values = np.array(list(horizons.values()), float)
+    if len(set(detectors)) < max(len(detectors), 1) or not np.all((values > 0) & (values < np.inf)):
+        raise InputError(f"need one positive horizon distance per detector, not {dict(horizons)}")
+    if not DISTANCE_MARGIN < threshold < 100:
+        raise InputError(f"threshold must be between 1 and 100, not {threshold}")
+    sources = 2**15 if noise else 2**21
+    exactly = volumes(detectors, values / values.max(), threshold, noise, sources).exactly
+    return {
+        frozenset(detectors[d] for d in members(code)): float(exactly[code] / exactly.sum())
+        for code in range(1, len(exactly))
+    }
+
+
+class NetworkVolumes:
+    """`Volumes` in Mpc³ for every epoch and group of a run, as [epoch, group, detector set]."""
+
+    def __init__(self, observation: Observation) -> None:
+        horizon = observation.group_horizon
+        best = horizon.max(axis=2, keepdims=True)
+        steps = np.rint(np.log(np.maximum(horizon / best, 1e-9)) / _RATIO_STEP)
+        distinct, which = np.unique(steps.reshape(-1, steps.shape[2]), axis=0, return_inverse=True)
+        tables = np.zeros((2, len(distinct), 1 << steps.shape[2]))
+        for index, ratios in enumerate(np.exp(distinct * _RATIO_STEP)):
+            on = np.flatnonzero(ratios > 2e-9)
+            codes = [sum(1 << on[d] for d in members(code)) for code in range(1 << len(on))]
+            names = tuple(observation.detectors[d] for d in on)
+            threshold = observation.config.snr_threshold
+            tables[:, index, codes] = volumes(names, ratios[on], threshold, noise=True)
+        self.exactly, self.at_least = tables[:, which.reshape(horizon.shape[:2])] * best**3
+        self.total = self.exactly.sum(axis=2)
+
+
+class SignalDetectors(BuiltInFactor):
+    """ln P(O | t, signal), the chance that just these detectors see a signal."""
+
+    name = "signal_detectors"
+
+    def __init__(self, network: NetworkVolumes) -> None:
+        self.table = np.log(np.maximum(network.exactly / network.total[..., None], 1e-300))
+
+    def evaluate(self, rows: Rows) -> Array:
+        return self.table[rows.candidates.epoch, rows.group, rows.detector_set]

@@ -1,0 +1,1 @@
+"""A finished search: `Run`, its file, its tables and their export."""

@@ -1,0 +1,105 @@
+"""The tables of candidates and injections that users see."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates, members
+from lrexplore.config import Config
+from lrexplore.filtering.triggers import XI2_KINDS
+from lrexplore.ranking.observation import Observation
+from lrexplore.ranking.signal.xi2 import ranked_kind
+from lrexplore.results.products import Notes
+from lrexplore.significance.assessment import Assessment
+from lrexplore.simulate.injections import Injections
+
+TERM_PREFIX = "term_"
+
+
+def detector_names(detectors: tuple[str, ...], codes: Array) -> Array:
+    """Return detector sets as text, such as ``H1L1``."""
+    names = ["".join(detectors[d] for d in members(code)) for code in range(1 << len(detectors))]
+    return np.array(names)[codes]
+
+
+def trigger_columns(
+    found: Candidates, observation: Observation, config: Config
+) -> dict[str, Array]:
+    """Return what was measured of each candidate. A detector that takes no part has NaN."""
+    each = {
+        "snr": found.snr,
+        "xi2": found.xi2(ranked_kind(config)),
+        **{f"xi2_{kind}": found.xi2(kind) for kind in XI2_KINDS},
+        "dt": found.delay,
+        "phase": found.phase,
+    }
+    columns = {"snr_net": found.network_snr.astype(float)}
+    for name, values in each.items():
+        shown = np.where(found.seen, values, np.nan).astype(float)
+        columns |= {f"{name}_{detector}": shown[:, d] for d, detector in enumerate(found.detectors)}
+    bank = observation.bank[found.template]
+    columns |= {
+        name: getattr(bank, name) for name in ("mass1", "mass2", "spin1z", "spin2z", "chirp_mass")
+    }
+    return columns | {"template": found.template, "group": observation.group[found.template]}
+
+
+def term_columns(terms: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the terms of ln L under their column names."""
+    return {TERM_PREFIX + name: values for name, values in terms.items()}
+
+
+def _flags(gps: Array, notes: Notes) -> Array:
+    """Return the data-quality flags at each time, and the gates within 1 s of it."""
+    labels: list[dict[str, None]] = [{} for _ in gps]
+    for row in np.flatnonzero(notes.kind != "skipped"):
+        gate = notes.kind[row] == "gate"
+        near = (gps >= notes.start[row] - 1.0 * gate) & (gps < notes.end[row] + 1.0 * gate)
+        for index in np.flatnonzero(near):
+            labels[index][f"{notes.detector[row]} {'gated ' * int(gate)}{notes.label[row]}"] = None
+    return np.array(["; ".join(one) for one in labels], str)
+
+
+def events_table(assessment: Assessment, notes: Notes) -> pd.DataFrame:
+    """Return the clustered candidates, best first."""
+    evidence, rows, far = assessment.evidence, assessment.rows, assessment.far
+    observation, found = evidence.observation, evidence.candidates[rows]
+    ranked = evidence.zero_lag.rows.detector_set[assessment.scores.best[rows]]
+    gap = np.abs(found.gps[:, None] - np.array(assessment.ratio.removed)).min(
+        axis=1, initial=np.inf
+    )
+    return pd.DataFrame(
+        {
+            "gps": found.gps,
+            "detectors": detector_names(found.detectors, found.detector_set),
+            "ln_lr": assessment.ln_lr,
+            "far_hz": far,
+            "far_extrapolated": far
+            < np.where(found.is_single, 1 / observation.live_time, assessment.reach),
+            "fap": -np.expm1(-far * observation.live_time),
+            "p_astro": assessment.p_astro,
+            **trigger_columns(found, observation, assessment.config),
+            "ranked_detectors": detector_names(found.detectors, ranked),
+            "removed": gap < assessment.config.removal_window / 2,
+            "flags": _flags(found.gps, notes),
+            "candidate": rows,
+            **term_columns(assessment.scores.terms(rows)),
+        }
+    )
+
+
+def signal_columns(signals: Injections) -> dict[str, Array]:
+    """Return the true parameters of simulated signals."""
+    names = ("gps", "mass1", "mass2", "chirp_mass", "distance", "ra", "dec", "inclination")
+    return {"population": signals.population} | {f"true_{n}": getattr(signals, n) for n in names}
+
+
+def planted_table(planted: Injections, events: pd.DataFrame, window: float) -> pd.DataFrame:
+    """Return each planted signal beside the best candidate within ``window`` s of it, if any."""
+    near = np.abs(planted.gps[:, None] - events["gps"].to_numpy()) <= window
+    rank = np.array([np.append(np.flatnonzero(row), -1)[0] for row in near], int)
+    found = events.reindex(rank).reset_index(drop=True)
+    table = pd.DataFrame(signal_columns(planted) | {"rank": pd.array(rank + 1, "Int64")})
+    return pd.concat([table.assign(rank=table["rank"].mask(rank < 0)), found], axis=1)

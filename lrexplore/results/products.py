@@ -1,0 +1,50 @@
+"""Everything that filtering produced. All rankings of a run share one of these."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from lrexplore.arrays import Array, Table
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.ranking.likelihood import Prepared
+from lrexplore.results.details import Details
+from lrexplore.significance.assessment import Evidence
+from lrexplore.simulate.injections import Injections
+
+
+@dataclass(frozen=True, eq=False)
+class Notes(Table):
+    """GPS intervals of one detector each. ``kind`` is ``skipped``, ``flag`` or ``gate``."""
+
+    detector: Array
+    start: Array
+    end: Array
+    kind: Array
+    label: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """Injections, their optimal SNR as [injection, detector], and the candidates that they gave."""
+
+    injections: Injections
+    optimal_snr: Array
+    candidates: Candidates
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """``planted`` are a simulation's own signals; ``provenance`` holds versions and inputs."""
+
+    evidence: Evidence
+    notes: Notes
+    provenance: dict[str, Any]
+    details: Details | None = None
+    campaign: Campaign | None = None
+    planted: Injections | None = None
+
+    @cached_property
+    def injected(self) -> Prepared:
+        """The injections' candidates, ready to be ranked."""
+        assert self.campaign is not None
+        return Prepared(self.campaign.candidates, self.evidence.observation)

@@ -1,0 +1,249 @@
+"""A finished search, ranked by one configuration."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrexplore.arrays import Array
+from lrexplore.bank.bank import Bank
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.config import FILTER_SETTINGS, Config
+from lrexplore.errors import InputError
+from lrexplore.io.files import PathLike
+from lrexplore.io.settings import read_config
+from lrexplore.ranking.factor import Factor
+from lrexplore.ranking.observation import Observation
+from lrexplore.results import events
+from lrexplore.results.details import DETAILED_CANDIDATES, Detail
+from lrexplore.results.products import Campaign, Products
+from lrexplore.results.runfile import Stored, read_run, write_run
+from lrexplore.sensitivity.recovery import MATCH_WINDOW, Recovery, recover
+from lrexplore.sensitivity.volume import ONE_PER_YEAR, efficiency_table, volume_table
+from lrexplore.significance.assessment import Assessment, assess
+from lrexplore.simulate.injections import Injections
+
+
+class Run:
+    """The products of filtering, and a ranking of them. `rerank` makes another; a run is fixed.
+
+    Get one from `search`, `open_run` or `demo_run`. Its ranking is worked out when first needed.
+    """
+
+    def __init__(self, products: Products, config: Config, factors: Sequence[Factor] = ()) -> None:
+        self._products, self._config, self._factors = products, config, tuple(factors)
+        self._lost_factors: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        injections = self.injections
+        return (
+            f"<Run of {' '.join(self.detectors)}: {self.live_time:,.0f} s, {len(self.bank):,} "
+            f"templates, {0 if injections is None else len(injections):,} injections>"
+        )
+
+    @property
+    def config(self) -> Config:
+        """The settings of this ranking, and those that the data were filtered with."""
+        return self._config
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """The user's own factors in this ranking."""
+        return self._factors
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """The detectors searched."""
+        return self._observation.detectors
+
+    @property
+    def bank(self) -> Bank:
+        """The templates, in the order that the ``template`` column counts them."""
+        return self._observation.bank
+
+    @property
+    def live_time(self) -> float:
+        """Seconds in which at least one detector was searched."""
+        return self._observation.live_time
+
+    @property
+    def candidates(self) -> Candidates:
+        """All candidates before ranking and clustering; the ``candidate`` column counts them."""
+        return self._products.evidence.candidates
+
+    @property
+    def injections(self) -> Injections | None:
+        """The injections, if any. Pass them to `search` to filter the same ones again."""
+        return self._products.campaign.injections if self._products.campaign else None
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """Versions, inputs with their digests, and the CPU seconds of each stage."""
+        return dict(self._products.provenance)
+
+    @property
+    def _observation(self) -> Observation:
+        return self._products.evidence.observation
+
+    def _check_factors(self, factors: Sequence[Factor] | None) -> None:
+        if self._lost_factors and factors is None:
+            raise InputError(
+                f"this run was ranked with the factor(s) {', '.join(self._lost_factors)}, and a "
+                "file holds no code; rerank it with factors=[...], or factors=[] to go without"
+            )
+
+    @cached_property
+    def _assessment(self) -> Assessment:
+        self._check_factors(None)
+        return assess(self._products.evidence, self.config, self.factors)
+
+    @cached_property
+    def _events(self) -> pd.DataFrame:
+        return events.events_table(self._assessment, self._products.notes)
+
+    @property
+    def _campaign(self) -> Campaign:
+        if self._products.campaign is None:
+            raise InputError("this run has no injections; search again with injections")
+        return self._products.campaign
+
+    @cached_property
+    def _recovery(self) -> Recovery:
+        campaign = self._campaign
+        return recover(campaign.injections, self._products.injected, self._assessment)
+
+    def rerank(
+        self, config: Config | PathLike | None = None, *, factors: Sequence[Factor] | None = None
+    ) -> "Run":
+        """Return the same data ranked with other settings, or with the user's own ``factors``.
+
+        ``config`` may also be a preset's name or a TOML file, laid over this run's settings.
+        """
+        self._check_factors(factors)
+        if not isinstance(config, Config):
+            config = self.config if config is None else read_config(config, self.config)
+        changed = [
+            f"{name} from {old} to {new}"
+            for name, (old, new) in self.config.differences(config).items()
+            if name in FILTER_SETTINGS
+        ]
+        if changed:
+            raise InputError(
+                f"changing {' and '.join(changed)} needs the data to be filtered again; run a new "
+                "search, with the same injections if the two are to be compared"
+            )
+        factors = self.factors if factors is None else factors
+        factors = list(factors) if isinstance(factors, Sequence) else [factors]
+        names = [getattr(factor, "name", None) for factor in factors]
+        if not all(map(callable, factors)) or not all(isinstance(n, str) and n for n in names):
+            raise InputError("a factor needs a text `name` and a __call__(candidates, observation)")
+        if len(set(names)) < len(names):
+            raise InputError(f"factors must have different names, not {names}")
+        return Run(self._products, config, factors)
+
+    def events(self) -> pd.DataFrame:
+        """Return the clustered candidates, best first, with each term of ln L."""
+        return self._events.copy()
+
+    def planted(self) -> pd.DataFrame:
+        """Return the signals of a simulation, each beside the candidate that found it."""
+        if self._products.planted is None:
+            raise InputError("this run is not of a simulation with planted signals")
+        return events.planted_table(self._products.planted, self._events, MATCH_WINDOW)
+
+    def found_missed(self) -> pd.DataFrame:
+        """Return each injection in the searched time, with its best candidate.
+
+        One with no candidate, or whose candidate is clustered away, has ln L = −∞ and FAR = ∞.
+        """
+        campaign, recovery = self._campaign, self._recovery
+        table: dict[str, Array] = events.signal_columns(campaign.injections)
+        table |= {"weight": campaign.injections.weight}
+        table |= {"optimal_snr": np.linalg.norm(campaign.optimal_snr, axis=1)}
+        table |= {"ln_lr": recovery.ln_lr, "far_hz": recovery.far}
+        has = np.flatnonzero(recovery.candidate >= 0)
+        found = campaign.candidates[recovery.candidate[has]]
+        measured = {
+            "gps": found.gps,
+            "detectors": events.detector_names(self.detectors, found.detector_set),
+            **events.trigger_columns(found, self._observation, self.config),
+            **events.term_columns(recovery.scores.terms(recovery.candidate[has])),
+        }
+        joined = pd.DataFrame(table).join(pd.DataFrame(measured, index=has))
+        return joined[recovery.searched].rename_axis("injection")
+
+    def sensitive_volume(self, far: float | Sequence[float] = ONE_PER_YEAR) -> pd.DataFrame:
+        """Return VT in Gpc³ yr and the sensitive distance, by chirp-mass bin, at each FAR in Hz."""
+        return volume_table(self._recovery, far)
+
+    def efficiency(self, far: float = ONE_PER_YEAR) -> pd.DataFrame:
+        """Return the share of sources found against distance, by chirp-mass bin."""
+        return efficiency_table(self._recovery, far)
+
+    def counts(self) -> pd.DataFrame:
+        """Return how many candidates reach each FAR: observed, expected, and in time slides.
+
+        ``slides`` is the mean count per slide of coincidences alone, scaled to the run's
+        coincident time, and ``slides_expected`` is the model's count of the same.
+        """
+        return self._assessment.counts()
+
+    def groups(self) -> pd.DataFrame:
+        """Return each group's size, range of chirp mass, and median horizons in Mpc."""
+        observation = self._observation
+        masses = pd.Series(self.bank.chirp_mass).groupby(observation.group)
+        table = masses.agg(templates="size", chirp_mass_min="min", chirp_mass_max="max")
+        for d, on in enumerate(observation.epochs.operating.T):
+            median = np.median(observation.group_horizon[on, :, d], axis=0)
+            table[f"horizon_{self.detectors[d]}"] = median
+        return table.rename_axis("group")
+
+    def horizons(self, template: int) -> pd.DataFrame:
+        """Return one template's horizon in Mpc in each epoch; 0 where a detector is off."""
+        if not 0 <= template < len(self.bank):
+            raise InputError(f"template must be from 0 to {len(self.bank) - 1}, not {template}")
+        epochs, horizon = self._observation.epochs, self._observation.horizon[:, :, template]
+        columns = dict(zip(self.detectors, horizon.T, strict=True))
+        return pd.DataFrame({"start": epochs.start, "end": epochs.end, **columns})
+
+    def notes(self) -> pd.DataFrame:
+        """Return the time ``skipped`` and why, each data-quality ``flag``, and each ``gate``."""
+        return pd.DataFrame(self._products.notes.columns())
+
+    def detail(self, event: int = 0) -> dict[str, Detail]:
+        """Return each operating detector's SNR series and strain for a row of `events`.
+
+        They are kept for the search's best candidates. If this ranking prefers another template
+        at that time, `Detail.template` says which one is shown.
+        """
+        if not 0 <= event < len(self._events):
+            raise InputError(f"there is no event {event}: the run has {len(self._events)}")
+        details, gps = self._products.details, float(self._events["gps"].iloc[event])
+        gap = np.abs(self.candidates.gps[details.candidate] - gps) if details else np.zeros(0)
+        if details is None or gap.min() > MATCH_WINDOW:
+            raise InputError(
+                f"no strain was kept at GPS {gps:.2f}: a search keeps it for its "
+                f"{DETAILED_CANDIDATES} best candidates"
+            )
+        candidate = details.candidate[gap.argmin()]
+        template = int(self.candidates.template[candidate])
+        first = int(self._observation.group_edges[self._observation.group[template]])
+        return {
+            self.detectors[details.detector[row]]: Detail.from_row(details, row, template, first)
+            for row in np.flatnonzero(details.candidate == candidate)
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write the run file."""
+        names = self._lost_factors or tuple(factor.name for factor in self.factors)
+        write_run(path, Stored(self._products, self.config, self._events, names))
+
+
+def open_run(path: PathLike) -> Run:
+    """Open a run file. Its events are those that were saved."""
+    stored = read_run(path)
+    run = Run(stored.products, stored.config)
+    run._events, run._lost_factors = stored.events, stored.factors
+    return run

@@ -1,0 +1,1 @@
+"""Whole experiments: the demonstration, tuning, bank coverage and the injection study."""

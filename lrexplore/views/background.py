@@ -1,0 +1,115 @@
+"""What the removal of signal contamination does to the background and to the candidates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lrexplore.arrays import Array
+from lrexplore.filtering.triggers import XI2_KINDS
+from lrexplore.ranking.grid import interpolate
+from lrexplore.ranking.noise import background as noise
+from lrexplore.ranking.noise.contamination import removal_time
+from lrexplore.results.run import Run
+from lrexplore.sensitivity.recovery import MATCH_WINDOW
+from lrexplore.views import choices
+
+_NOISE_LIKE = 0.01  # false-alarm probability
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """ln P(ρ, ξ² | noise) per unit ρ and ξ² as [``xi2``, ``snr``], ``before`` and ``after``.
+
+    ``removed_snr`` and ``removed_xi2`` are the recorded triggers that went, and ``recorded`` is
+    how many the group has in this detector. Near the threshold, one stands for many triggers.
+    """
+
+    group: int
+    detector: str
+    kind: str
+    snr: Array
+    xi2: Array
+    before: Array
+    after: Array
+    removed_snr: Array
+    removed_xi2: Array
+    recorded: int
+
+
+def _unremoved(run: Run) -> Run:
+    """Return the ranking with nothing removed. Every choice of removals shares one."""
+    config = run.config.replace(
+        remove_contamination=False, removal_far=0, removal_window=0, removal_times=(),
+        removal_exempt=(),
+    )  # fmt: skip
+    key = config, tuple(map(id, run.factors))
+    return run._products.evidence.models.recent.get("unremoved", key, lambda: run.rerank(config))
+
+
+def background(run: Run, group: int | None = None, detector: str | None = None) -> Background:
+    """Return one noise density before and after removal; by default where the loudest trigger went.
+
+    Offline it is that of the segment with the first removal, and online it is the last update's.
+    """
+    observation, after = run._observation, run._assessment.ratio.background
+    record, epochs, online = (
+        observation.record,
+        observation.epochs,
+        run.config.background == "online",
+    )
+    period = len(after.starts) - 1
+    if after.removed and not online:
+        period = int(after.period(np.array(after.removed[0])))
+    own = after.period(record.gps) < period if online else after.period(record.gps) == period
+    watched = own & (epochs.operating.sum(axis=1) > 1)[epochs.index(record.gps)]
+    own &= watched | (np.bincount(record.detector, watched) == 0)[record.detector]
+    gone = removal_time(record.gps, after.removed, run.config) <= after.starts[period]
+    column = None if detector is None else choices.column(run, detector)
+    if column is not None:
+        own &= record.detector == column
+    if group is not None:
+        own &= record.group == choices.index("group", group, len(observation.group_sizes))
+    rows = np.flatnonzero(own & gone if np.any(own & gone) else own)
+    loudest = record[rows[np.argsort(record.snr[rows])[-1:]]]
+    group = int(loudest.group.sum()) if group is None else group
+    column = int(loudest.detector.sum()) if column is None else column
+    own &= (record.group == group) & (record.detector == column)
+
+    went = record[own & gone]
+    top = max(40.0, 1.5 * float(went.snr.max(initial=0)))
+    snr, xi2 = np.geomspace(run.config.snr_threshold, top, 100), np.geomspace(0.3, 60, 100)
+    x, y, ln_xi2 = after.grid.locate(*(mesh.ravel() for mesh in np.meshgrid(snr, xi2)))
+
+    def ln_density(model: noise.Background) -> Array:
+        table = model.ln_xi2[period, group, column] + model.ln_snr[period, group, column, :, :1]
+        return (interpolate(table[None], np.zeros(len(x), int), x, y) - ln_xi2).reshape(
+            -1, len(snr)
+        )
+
+    return Background(
+        group, run.detectors[column], after.kind, snr, xi2,
+        ln_density(_unremoved(run)._assessment.ratio.background), ln_density(after),
+        went.snr, went.xi2_values[:, XI2_KINDS.index(after.kind)], int(own.sum()),
+    )  # fmt: skip
+
+
+def removals(run: Run) -> pd.DataFrame:
+    """Return each row of `Run.events` with its false-alarm rate in Hz before and after removal.
+
+    ``noise_like`` marks a removed candidate that noise alone would have matched, before the
+    removal, in more than 1% of such runs. Removing noise makes everything look too significant.
+    """
+    events, before = run._events, _unremoved(run)._assessment
+    ln_lr = before.scores.ln_lr[events["candidate"].to_numpy()]
+    # Another template may have led at the same time.
+    same = np.abs(events["gps"].to_numpy()[:, None] - before.gps) <= MATCH_WINDOW
+    far = before.model.curve(
+        np.maximum(ln_lr, np.where(same, before.ln_lr, -np.inf).max(axis=1, initial=-np.inf))
+    )
+    table = events[["gps", "detectors", "snr_net", "removed"]].assign(
+        far_before=far, far_after=events["far_hz"], far_extrapolated=events["far_extrapolated"]
+    )
+    return table.assign(
+        noise_like=table["removed"] & (-np.expm1(-far * run.live_time) > _NOISE_LIKE)
+    )

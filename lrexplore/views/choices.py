@@ -1,0 +1,60 @@
+"""Checking which part of a run a view is asked for."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.detectors.geometry import detector_name
+from lrexplore.errors import InputError
+from lrexplore.results.run import Run
+
+
+def index(name: str, value: int, count: int) -> int:
+    """Return the number of one of ``count`` groups, events or templates."""
+    if not (isinstance(value, Integral) and 0 <= value < count):
+        numbered = f", numbered from 0 to {count - 1}" if count else ""
+        raise InputError(f"there is no {name} {value!r}: the run has {count}{numbered}")
+    return int(value)
+
+
+def column(run: Run, detector: str) -> int:
+    """Return a detector's place on the run's detector axes."""
+    if detector_name(detector) not in run.detectors:
+        raise InputError(f"this run has {', '.join(run.detectors)}, and no {detector}")
+    return run.detectors.index(detector_name(detector))
+
+
+def within(name: str, value: float, low: float, high: float) -> float:
+    """Return a number that lies from ``low`` to ``high``."""
+    if not (isinstance(value, Real) and low <= float(value) <= high):
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+    return float(value)
+
+
+def per_detector(name: str, values: Mapping[str, float], low: float) -> dict[str, float]:
+    """Return one number of at least ``low`` for each detector, under its standard name."""
+    if not isinstance(values, Mapping) or len({*map(detector_name, values)}) < len(values):
+        raise InputError(f"{name} must give one number per detector, not {values!r}")
+    return {detector_name(d): within(f"{name} of {d}", v, low, 1e6) for d, v in values.items()}
+
+
+def recovered(run: Run) -> Candidates:
+    """Return each injection's loudest candidate, a choice that no ranking has a say in."""
+
+    def build() -> Candidates:
+        if run.injections is None:
+            return Candidates.empty(run.detectors)
+        found = run._campaign.candidates
+        order = np.lexsort([-found.network_snr, found.trial])
+        return found[order[np.diff(found.trial[order], prepend=-1) > 0]]
+
+    return run._products.evidence.models.recent.get("loudest of each injection", (), build)
+
+
+def group_name(run: Run, group: int) -> str:
+    """Return a group's number and range of chirp mass."""
+    masses: Array = run.bank.chirp_mass[run._observation.group == group]
+    return f"group {group}, chirp mass {masses.min():.4g}–{masses.max():.4g} M☉"

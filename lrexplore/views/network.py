@@ -1,0 +1,99 @@
+"""P(O | horizons) over two ratios of horizon distances."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.bank.horizon import horizon_distance
+from lrexplore.config import Config
+from lrexplore.detectors.design import observing_curve
+from lrexplore.detectors.geometry import detector_name, in_order
+from lrexplore.errors import InputError
+from lrexplore.ranking.signal.detectors import network_probability, volumes
+from lrexplore.views import choices
+
+PAPER_HORIZONS = {"H1": 410.0, "L1": 410.0, "K1": 6.0}
+RATIOS = np.geomspace(10**-2.5, 10, 29)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkMap:
+    """The chance that just the detectors ``seen`` are above threshold for a signal.
+
+    ``probability`` is [y, x]: the horizons of the two ``axes`` detectors, over that of
+    ``reference``, each take the values ``ratios``. ``point`` is the (x, y) of the horizons asked
+    for, and ``sets`` is the chance of every set there. ``observing_runs`` has the (x, y) that
+    were foreseen for O3, O4 and O5.
+    """
+
+    seen: tuple[str, ...]
+    reference: str
+    axes: tuple[str, str]
+    ratios: Array
+    probability: Array
+    point: tuple[float, float]
+    sets: dict[tuple[str, ...], float]
+    observing_runs: dict[str, tuple[float, float]]
+
+
+@cache
+def foreseen_horizon(detector: str, observing_run: str) -> float:
+    """Return a detector's 1.4 + 1.4 horizon in Mpc, by its design curve for O3, O4 or O5."""
+    return horizon_distance(observing_curve(detector, observing_run), 1.4, 1.4)
+
+
+@lru_cache(maxsize=16)
+def _all_sets(detectors: tuple[str, ...], fourth: tuple[float, ...], noise: bool) -> Array:
+    """Return [y, x, set] for detectors in the order reference, x, y and any fourth."""
+    threshold, sources = Config().snr_threshold, 512 if noise else 8192
+    exactly = np.array(
+        [
+            [
+                volumes(detectors, np.array([1, x, y, *fourth]), threshold, noise, sources).exactly
+                for x in RATIOS
+            ]
+            for y in RATIOS
+        ]
+    )
+    return exactly / exactly.sum(axis=2, keepdims=True)
+
+
+def network_map(
+    seen: Sequence[str] = ("H1", "K1"), horizons: Mapping[str, float] | None = None, *,
+    axes: Sequence[str] | None = None, noise: bool = True,
+) -> NetworkMap:  # fmt: skip
+    """Return P(``seen`` | horizons). The defaults are the paper's Hanford–KAGRA figure.
+
+    ``horizons`` names three or four operating detectors. The ratios of the two ``axes``, by
+    default the last and the second, to the first other one are varied; a fourth keeps its ratio.
+    The map averages over fewer sources than `network_probability`, which gives ``sets``.
+    """
+    given = choices.per_detector("horizons", PAPER_HORIZONS if horizons is None else horizons, 1e-6)
+    names = list(given)
+    if len(names) < 3:
+        raise InputError(f"two ratios need the horizons of three or four detectors, not {given}")
+    varied = [names[-1], names[1]] if axes is None else [detector_name(name) for name in axes]
+    if len(varied) != 2 or len(set(varied) & set(names)) != 2:
+        raise InputError(f"axes must be two different detectors of {', '.join(names)}, not {axes}")
+    chosen = in_order([seen] if isinstance(seen, str) else seen)
+    if not chosen or not set(chosen) <= set(names):
+        raise InputError(
+            f"seen must be one or more of the operating {', '.join(names)}, not {seen}"
+        )
+    (x, y), (reference, *rest) = varied, [name for name in names if name not in varied]
+    order, unit = (reference, x, y, *rest), given[reference]
+    table = _all_sets(order, tuple(given[name] / unit for name in rest), bool(noise))
+    sets = {in_order(one): p for one, p in network_probability(given, noise=noise).items()}
+
+    def foreseen(name: str, run: str) -> float:
+        return foreseen_horizon(name, run) / foreseen_horizon(reference, run)
+
+    return NetworkMap(
+        chosen, reference, (x, y), RATIOS.copy(),
+        table[..., sum(1 << order.index(name) for name in chosen)].copy(),
+        (given[x] / unit, given[y] / unit), dict(sorted(sets.items(), key=lambda s: len(s[0]))),
+        {run: (foreseen(x, run), foreseen(y, run)) for run in ("O3", "O4", "O5")},
+    )  # fmt: skip

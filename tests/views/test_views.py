@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+import lrexplore as lx
+from lrexplore import views
+from lrexplore.detectors.geometry import light_travel_time
+
+
+def test_signal_model_slices_are_densities_and_o4_follows_the_exact_one(small_run):
+    view = views.signal_model(small_run, snr=12)
+    for density in view.slices.values():
+        assert np.trapezoid(density, view.slice_xi2) == pytest.approx(1, abs=0.02)
+    assert np.trapezoid(np.abs(view.slices["o4"] - view.slices["exact"]), view.slice_xi2) < 0.2
+    np.testing.assert_allclose(np.trapezoid(np.exp(view.ln_density[:, :40]).T, view.xi2), 1, 0.02)
+    assert len(view.injection_snr) == 0
+
+
+def test_injections_lie_where_the_signal_model_is(demo):
+    view = views.signal_model(demo)
+    assert len(view.injection_snr) >= 20
+    assert 0.9 < np.median(view.injection_xi2[view.injection_snr < 15]) < 1.2
+
+
+@pytest.mark.parametrize("noise", [True, False])
+def test_the_network_map_agrees_with_the_point_and_peaks_where_the_paper_says(noise):
+    ratios = views.network_map().ratios
+    view = views.network_map(horizons={"H1": 1, "L1": ratios[15], "K1": ratios[18]}, noise=noise)
+    assert view.probability[15, 18] == pytest.approx(view.sets["H1", "K1"], rel=0.05)
+    assert sum(view.sets.values()) == pytest.approx(1)
+    row, column = np.unravel_index(view.probability.argmax(), view.probability.shape)
+    assert ratios[row] < 0.1 and ratios[column] == pytest.approx(1, rel=0.35)
+
+
+def test_the_papers_slice_is_offered_at_both_of_its_distance_ratios():
+    stated, text = views.time_phase(), views.time_phase(distance_ratio=16.5)
+    assert stated.distance_ratio == pytest.approx(54.7, abs=0.05)
+    assert text.horizons["K1"] == pytest.approx(410 / 5 * 4 / 16.5)
+    assert stated.delay_marginal.sum() * np.diff(stated.delay)[0] == pytest.approx(1)
+    assert stated.phase_marginal.mean() == pytest.approx(1 / (2 * np.pi))
+
+
+def test_the_ligo_slice_has_opposite_phases_within_the_light_travel_time():
+    view = views.time_phase({"H1": 1, "L1": 1}, {"H1": 8, "L1": 8})
+    assert view.phase[view.phase_marginal.argmax()] == pytest.approx(np.pi, abs=0.15)
+    inside = np.abs(view.delay) < light_travel_time("H1", "L1") + 5e-4
+    assert view.delay_marginal[inside].sum() > 0.99 * view.delay_marginal.sum()
+
+
+def test_a_third_detector_narrows_the_slice():
+    horizons, snr = {"H1": 1, "L1": 1, "V1": 0.6}, {"H1": 8, "L1": 8, "V1": 5}
+    given = views.time_phase(horizons, snr, third=(0.02, 1.0))
+    assert given.density.max() > 2 * views.time_phase({"H1": 1, "L1": 1}, snr).density.max()
+
+
+def test_a_signal_lies_where_its_own_slice_is_dense(small_run):
+    view = views.time_phase(run=small_run, event=0)
+    ((delay, phase),) = view.candidate
+    here = view.density[np.abs(view.phase - phase).argmin(), np.abs(view.delay - delay).argmin()]
+    assert here > view.density.mean()
+    assert len(view.slides) > 50
+
+
+def test_removal_lowers_the_density_where_the_triggers_went(small_run):
+    view = views.background(small_run)
+    loudest = view.removed_snr.argmax()
+    row = np.abs(view.xi2 - view.removed_xi2[loudest]).argmin()
+    column = np.abs(view.snr - view.removed_snr[loudest]).argmin()
+    assert view.after[row, column] < view.before[row, column]
+    kept = small_run.rerank(small_run.config.replace(remove_contamination=False))
+    untouched = views.background(kept, view.group, view.detector)
+    assert len(untouched.removed_snr) == 0
+    np.testing.assert_array_equal(untouched.after, view.before)
+    assert views.removals(small_run)["far_before"][0] == kept.events()["far_hz"][0]
+
+
+def test_spectra_are_the_simulated_curve(small_run):
+    spectrum = views.spectra(small_run)["H1"]
+    true = np.sqrt(lx.read_noise_curve("ligo-o3")(spectrum.frequency))
+    assert np.median(spectrum.median / true) == pytest.approx(1, abs=0.03)
+
+
+def test_time_frequency_has_unit_noise_and_peaks_at_the_merger(small_run):
+    view = views.time_frequency(small_run.detail(0)["H1"], span=2.5)
+    assert view.energy[20:-4, view.time < -0.5].mean() == pytest.approx(1, abs=0.15)
+    assert abs(view.time[view.energy.max(axis=0).argmax()]) < 0.06
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda run: views.signal_model(run, 99), "no group 99"),
+        (lambda run: views.signal_model(run, 0, "V1"), "no V1"),
+        (lambda run: views.signal_model(run, snr=float("nan")), "snr must be"),
+        (lambda run: views.background(run, -1), "no group -1"),
+        (lambda run: views.network_map(("V1",)), "seen must be"),
+        (lambda run: views.network_map(axes=("K1", "K1")), "two different"),
+        (lambda run: views.network_map(horizons={"H1": 1, "L1": 0, "K1": 1}), "horizons of L1"),
+        (lambda run: views.time_phase({"H1": 1, "L1": 1}), "same two detectors"),
+        (lambda run: views.time_phase(event=0), "give run="),
+        (lambda run: views.time_phase(run=run, event=9999), "no event 9999"),
+    ],
+)
+def test_bad_input_is_named(small_run, call, cause):
+    with pytest.raises(lx.InputError, match=cause):
+        call(small_run)
