@@ -42,9 +42,12 @@ def main() -> None:
     with socket.socket() as refusing:
         refusing.bind(("127.0.0.1", 0))
         os.environ.update(
-            GWOSC_SERVER_URL=f"http://127.0.0.1:{refusing.getsockname()[1]}", no_proxy="127.0.0.1",
-            CPU_LIMIT="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1",
-        )  # fmt: skip
+            GWOSC_SERVER_URL=f"http://127.0.0.1:{refusing.getsockname()[1]}",
+            no_proxy="127.0.0.1",
+            CPU_LIMIT="1",
+            OMP_NUM_THREADS="1",
+            OPENBLAS_NUM_THREADS="1",
+        )
         print(f"{'notebook':<36}{'wall s':>8}{'CPU s':>8}{'peak GB':>9}")
         for path in NOTEBOOKS:
             if path.name.startswith(tuple(sys.argv[1:]) or ""):

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from timing import cpu_seconds
 
 import lrexplore as lx
-from lrexplore.ranking.factor import Rows
-from lrexplore.ranking.likelihood import LikelihoodRatio, Prepared
+from lrexplore.ranking.factor import IndexedCandidates
+from lrexplore.ranking.likelihood import LikelihoodRatio, WithSubsets
 
 SHARED_WITH_STRIKE = ("volume", "noise_rate", "signal_xi2", "noise_snr", "noise_xi2")
 
@@ -67,20 +67,20 @@ def main() -> None:
 
     print(f"rerank with new FARs and VT   {cpu_seconds(rerank):10.2f} s")
 
-    evidence = run._products.evidence
-    observation, ratio = evidence.observation, LikelihoodRatio(evidence.models, run.config)
+    store = run._products.store
+    observation, ratio = store.observation, LikelihoodRatio(store.models, run.config)
     rng, injected = np.random.default_rng(0), run._campaign.candidates
-    pool = lx.Candidates.concatenate([evidence.slides, injected])
+    pool = lx.Candidates.concatenate([store.slides, injected])
     for name, code, size in (("two", 0b11, 200_000), ("four", 0b1111, 20_000)):
         found = pool[rng.choice(np.flatnonzero(pool.detector_set == code), size)]
         found = replace(found, snr=found.snr * rng.uniform(1, 1.05, found.snr.shape).astype("f4"))
-        rate = size / cpu_seconds(lambda found=found: ratio(Prepared(found, observation)))
+        rate = size / cpu_seconds(lambda found=found: ratio(WithSubsets(found, observation)))
         print(f"{name + '-detector candidates':29} {rate:10,.0f} a second, every factor")
         if name == "two":
             pairs = found
 
     def shared_factors() -> None:
-        rows = Rows(pairs, observation)
+        rows = IndexedCandidates(pairs, observation)
         for name in SHARED_WITH_STRIKE:
             ratio.factors[name].evaluate(rows)
 

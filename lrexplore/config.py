@@ -93,47 +93,63 @@ class Config:
     """
 
     sample_rate: int = _filter(
-        2048, _choice(1024, 2048, 4096), "Hz",
+        2048,
+        _choice(1024, 2048, 4096),
+        "Hz",
         "Strain is resampled to this rate. The band searched ends at 0.425 of it.",
-    )  # fmt: skip
+    )
     f_low: float = _filter(20.0, _number(8, 200), "Hz", "Lowest frequency searched.")
     approximant: str = _filter(
         "IMRPhenomD", _choice("IMRPhenomD", "IMRPhenomXAS"), "", "Waveform model of the templates."
     )
     veto_category: int = _filter(
-        1, _number(0, 3, whole=True), "",
+        1,
+        _number(0, 3, whole=True),
+        "",
         "Time that fails CBC data quality up to this category is not searched; 0 keeps it all.",
-    )  # fmt: skip
+    )
     epoch_length: int = _filter(
-        256, _number(16, 4096, whole=True), "s",
+        256,
+        _number(16, 4096, whole=True),
+        "s",
         "Longest stretch that is filtered with one spectrum, horizon and trigger rate.",
-    )  # fmt: skip
+    )
     psd_length: int = _filter(
-        256, _number(16, 4096, whole=True), "s",
+        256,
+        _number(16, 4096, whole=True),
+        "s",
         "Data around an epoch from which its spectrum is estimated.",
-    )  # fmt: skip
+    )
     psd_segment: int = _filter(
         4, _choice(2, 4, 8), "s", "Length of each periodogram, and of the whitening filter."
     )
     drift_window: int = _filter(
-        32, _number(0, 1024, whole=True), "s",
+        32,
+        _number(0, 1024, whole=True),
+        "s",
         "Window in which the noise level is followed within an epoch; 0 switches this off.",
-    )  # fmt: skip
+    )
     gate_threshold: float = _filter(
         15.0, _number(6, 1e12), "σ", "Whitened strain below this amplitude is never gated."
     )
     gate_signal_snr: float = _filter(
-        300.0, _number(0, 1e12), "",
+        300.0,
+        _number(0, 1e12),
+        "",
         "Each group raises its gate threshold so that its own signals pass up to this SNR.",
-    )  # fmt: skip
+    )
     group_size: int = _filter(
-        128, _number(2, 1024, whole=True), "templates",
+        128,
+        _number(2, 1024, whole=True),
+        "templates",
         "Most templates in a group, which shares a background and defines bank-ξ².",
-    )  # fmt: skip
+    )
     autocorrelation_length: tuple[int, int] = _filter(
-        (701, 351), _list(_number(33, 2049, whole=True), 2), "samples at 2048 Hz",
+        (701, 351),
+        _list(_number(33, 2049, whole=True), 2),
+        "samples at 2048 Hz",
         "Window of ξ²_a below and above chirp mass 15. Both are odd.",
-    )  # fmt: skip
+    )
     snr_threshold: float = _filter(
         4.0, _number(3.5, 8), "", "Lowest SNR of a trigger in one detector."
     )
@@ -144,44 +160,60 @@ class Config:
         0.005, _number(0, 0.015), "s", "Added to the light travel time in the coincidence window."
     )
     candidates_per_group: int = _filter(
-        3, _number(1, 4096, whole=True), "",
+        3,
+        _number(1, 4096, whole=True),
+        "",
         "Loudest candidates kept per group, detector set and second, before any ranking.",
-    )  # fmt: skip
+    )
     slide_time: float = _filter(
-        1e6, _number(0, 1e10), "s",
+        1e6,
+        _number(0, 1e10),
+        "s",
         "Time-slid data to collect, as far as the epochs allow slides 0.1 s apart.",
-    )  # fmt: skip
+    )
 
     xi2: str = _rank(
-        "ab", _choice("a", "b", "ab", "none"), "",
+        "ab",
+        _choice("a", "b", "ab", "none"),
+        "",
         "Which ξ² is ranked: autocorrelation (a), bank (b), combined (ab) or none.",
-    )  # fmt: skip
+    )
     signal_model: str = _rank(
-        "o4", _choice("o3", "o4", "exact"), "",
+        "o4",
+        _choice("o3", "o4", "exact"),
+        "",
         "P(ξ² | ρ) of signals: O3's fixed form, O4's two moments, or the generalised χ².",
-    )  # fmt: skip
+    )
     o3_degrees: float = _rank(
         100.0, _number(10, 2000), "", "Degrees of freedom of the O3 signal model."
     )
     mismatch_model: str = _rank(
-        "measured", _choice("autocorrelation", "measured"), "",
+        "measured",
+        _choice("autocorrelation", "measured"),
+        "",
         "Shape of the residual that mismatch leaves: μ = kρR, or that of neighbouring templates.",
-    )  # fmt: skip
+    )
     mismatch_range: tuple[float, float] = _rank(
-        (0.001, 0.3), _list(_number(0, 3), 2), "",
+        (0.001, 0.3),
+        _list(_number(0, 3), 2),
+        "",
         "The signal model is averaged over mismatch factors k uniform in this range.",
-    )  # fmt: skip
+    )
     joint_covariance: bool = _rank(
         True, _FLAG, "", "Whether the model of ξ²_ab includes the covariance of its two parts."
     )
     population: str = _rank(
-        "salpeter", _choice("salpeter", "uniform", "table"), "",
+        "salpeter",
+        _choice("salpeter", "uniform", "table"),
+        "",
         "Source population: Salpeter-like masses, equal weight per template, or population_table.",
-    )  # fmt: skip
+    )
     population_table: tuple[tuple[float, float], ...] = _rank(
-        (), _list(_list(_number(1e-300), 2)), "",
+        (),
+        _list(_list(_number(1e-300), 2)),
+        "",
         "Pairs of detector-frame chirp mass and merger rate per unit ln chirp mass.",
-    )  # fmt: skip
+    )
     single_penalty: float = _rank(
         -13.0, _number(-1000, 0), "", "Added to ln L of a candidate seen in one detector."
     )
@@ -192,16 +224,20 @@ class Config:
         (), _list(_choice(*TERMS)), "", "Terms left out of ln L."
     )
     background: str = _rank(
-        "offline", _choice("offline", "online"), "",
+        "offline",
+        _choice("offline", "online"),
+        "",
         "Build histograms segment by segment, or cumulatively from earlier data only.",
-    )  # fmt: skip
+    )
     background_segment: float = _rank(
         100_000.0, _number(16, 1e9), "s", "Longest segment of the offline background."
     )
     background_update: float = _rank(
-        256.0, _number(1, 1e9), "s",
+        256.0,
+        _number(1, 1e9),
+        "s",
         "Time between updates of the online background; longer if there would be over 64.",
-    )  # fmt: skip
+    )
     background_smoothing: float = _rank(
         1.5, _number(0.5, 8), "bins", "Width of the kernel that smooths the ρ–ξ² histograms."
     )
@@ -230,13 +266,17 @@ class Config:
         4.0, _number(0.1, 64), "s", "A candidate is dropped if a higher ln L is this near."
     )
     noise_draws: int = _rank(
-        100_000, _number(10_000, 1e7, whole=True), "",
+        100_000,
+        _number(10_000, 1e7, whole=True),
+        "",
         "Draws from the noise model behind the false-alarm rate.",
-    )  # fmt: skip
+    )
     rate_prior_exponent: float = _rank(
-        -0.5, _number(-0.99, 5), "",
+        -0.5,
+        _number(-0.99, 5),
+        "",
         "p_astro takes the prior Λ^exponent on the expected signal count; -0.5 is Jeffreys'.",
-    )  # fmt: skip
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

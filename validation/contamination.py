@@ -19,10 +19,16 @@ def _signals() -> lx.Injections:
     """Return two like signals of SNR 13 and 11 in H1; the first lies in a blind spot of L1."""
     u = np.random.default_rng(0).random((3, 200))
     trials = lx.make_injections(
-        gps=np.repeat([FIRST, SECOND], [199, 1]), mass1=36, mass2=30, distance=1.0, ra=6.28 * u[0],
-        dec=np.arcsin(2 * u[1] - 1), polarization=np.pi * u[2],
-        inclination=np.repeat([np.pi / 2, 0.4], [199, 1]), approximant="IMRPhenomXAS",
-    )  # fmt: skip
+        gps=np.repeat([FIRST, SECOND], [199, 1]),
+        mass1=36,
+        mass2=30,
+        distance=1.0,
+        ra=6.28 * u[0],
+        dec=np.arcsin(2 * u[1] - 1),
+        polarization=np.pi * u[2],
+        inclination=np.repeat([np.pi / 2, 0.4], [199, 1]),
+        approximant="IMRPhenomXAS",
+    )
     snr = optimal_snr(trials, CURVES)
     rows = [int(np.argmin(snr[:-1, 1] / snr[:-1, 0])), 199]
     return replace(trials[rows], distance=snr[rows, 0] / [13, 11])

@@ -15,14 +15,22 @@ GLITCHY = lx.GlitchModel().scaled(4)
 
 
 def noise_run(
-    detectors: int, glitchy: bool, bank: lx.Bank, seconds: int, slide_time: float, seed: int,
+    detectors: int,
+    glitchy: bool,
+    bank: lx.Bank,
+    seconds: int,
+    slide_time: float,
+    seed: int,
     workers: int | None = None,
-) -> Run:  # fmt: skip
+) -> Run:
     """Search simulated noise that holds no signal."""
     simulation = lx.Simulation(
-        dict(list(CURVES.items())[:detectors]), seconds, seed=seed,
-        glitches=GLITCHY if glitchy else None, drift=0.05 * glitchy,
-    )  # fmt: skip
+        dict(list(CURVES.items())[:detectors]),
+        seconds,
+        seed=seed,
+        glitches=GLITCHY if glitchy else None,
+        drift=0.05 * glitchy,
+    )
     config = lx.Config(slide_time=slide_time)
     return lx.search(simulation, bank=bank, config=config, workers=workers, progress=False)
 
@@ -42,7 +50,7 @@ def slides(runs: list[Run], far: np.ndarray) -> pd.DataFrame:
     found, expected = np.zeros((2, len(far)))
     for assessment in (run._assessment for run in runs):
         first, level = (
-            assessment.evidence.calibration_slides + 1,
+            assessment.store.calibration_slides + 1,
             assessment.model.curve.threshold(far),
         )
         found += np.sum(assessment.slide_ranks(first)[:, None] >= level, axis=0)

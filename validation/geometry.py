@@ -61,12 +61,17 @@ def recover(
     rows = np.flatnonzero(rng.random(len(best)) < best**3)[:count]
     gps = START + 6.2 + 0.6 * rng.random(count)
     signals = lx.make_injections(
-        gps=gps, mass1=_MASS, mass2=_MASS, approximant="IMRPhenomD",
+        gps=gps,
+        mass1=_MASS,
+        mass2=_MASS,
+        approximant="IMRPhenomD",
         distance=8 * engine.horizon[0] * best[rows] / faintest * np.cbrt(rng.random(count)),
-        ra=(angles[0, rows] + sidereal_angle(gps)) % (2 * np.pi), dec=angles[1, rows],
-        polarization=angles[2, rows], inclination=np.arccos(angles[3, rows]),
+        ra=(angles[0, rows] + sidereal_angle(gps)) % (2 * np.pi),
+        dec=angles[1, rows],
+        polarization=angles[2, rows],
+        inclination=np.arccos(angles[3, rows]),
         phase=2 * np.pi * rng.random(count),
-    )  # fmt: skip
+    )
     found = np.zeros((3, count, len(DETECTORS)))
     for row in range(count):
         spectra = signal_spectra(signals, row, DETECTORS, START, 9, CONFIG.sample_rate)
@@ -91,9 +96,16 @@ def fast_density(
     volume = volumes(names, horizon, CONFIG.snr_threshold, noise=True).at_least[-1]
     snr, time, phase, horizon = np.broadcast_arrays(snr, time, phase, horizon)
     return ln_signal_density(
-        names, horizon, snr, time, phase, np.broadcast_to(moments, (*snr.shape, 2)),
-        np.full(len(snr), volume), CONFIG.snr_threshold, CONFIG.coincidence_slack,
-    )  # fmt: skip
+        names,
+        horizon,
+        snr,
+        time,
+        phase,
+        np.broadcast_to(moments, (*snr.shape, 2)),
+        np.full(len(snr), volume),
+        CONFIG.snr_threshold,
+        CONFIG.coincidence_slack,
+    )
 
 
 def _slice(pair: list[int], snr: Array, moments: Array) -> tuple[Array, Array, Array]:
@@ -118,12 +130,14 @@ def pair_coverage(found: Recovered) -> pd.DataFrame:
         )
         table.append(
             {
-                "pair": " ".join(DETECTORS[d] for d in pair), "signals": len(snr),
-                "in 50% region": np.mean(level < 0.5), "in 90% region": np.mean(level < 0.9),
+                "pair": " ".join(DETECTORS[d] for d in pair),
+                "signals": len(snr),
+                "in 50% region": np.mean(level < 0.5),
+                "in 90% region": np.mean(level < 0.9),
                 "⟨cos(Δφ − model)⟩": np.mean(np.cos(turned - true_phase)),
                 "with the sign reversed": np.mean(np.cos(turned + true_phase)),
             }
-        )  # fmt: skip
+        )
     return pd.DataFrame(table)
 
 

@@ -42,9 +42,14 @@ def with_snr_threshold(count: int, seed: int, workers: int | None = None) -> pd.
     """
     simulation = lx.Simulation({"H1": "ligo-o3"}, 1024, seed=seed)
     run = lx.search(
-        simulation, bank=lx.Bank(MASS, MASS), injections=EUCLIDEAN, injection_count=count,
-        injection_seed=seed, workers=workers, progress=False,
-    )  # fmt: skip
+        simulation,
+        bank=lx.Bank(MASS, MASS),
+        injections=EUCLIDEAN,
+        injection_count=count,
+        injection_seed=seed,
+        workers=workers,
+        progress=False,
+    )
     found = run.found_missed()
     weight = found["weight"][found["snr_net"] >= THRESHOLD]
     horizon = lx.horizon_distance(simulation.noise_curves["H1"], MASS, MASS)

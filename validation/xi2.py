@@ -70,12 +70,15 @@ def in_gaussian_noise(bank: Bank, samples: int, seed: int) -> tuple[Array, Resid
 def _moments(name: str, values: Array, predicted: Residual) -> list[dict[str, object]]:
     return [
         {
-            "templates": name, "ξ²": kind, "mean": one.mean(), "variance": one.var(),
+            "templates": name,
+            "ξ²": kind,
+            "mean": one.mean(),
+            "variance": one.var(),
             "predicted": (variance := predicted.part(kind).moments()[0, 0]),
             "ratio": one.var() / variance,
         }
         for kind, one in zip(XI2_KINDS, values, strict=True)
-    ]  # fmt: skip
+    ]
 
 
 def _draw(figure: Figure, values: Array, predicted: Residual) -> None:

@@ -99,9 +99,14 @@ def _unit_phasor(angle: np.float32) -> tuple[np.float32, np.float32]:
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _matches(
-    x: Array, amplitude1: Array, phase1: Array, rows: Array,
-    amplitude2: Array, phase2: Array, columns: Array,
-) -> Array:  # fmt: skip
+    x: Array,
+    amplitude1: Array,
+    phase1: Array,
+    rows: Array,
+    amplitude2: Array,
+    phase2: Array,
+    columns: Array,
+) -> Array:
     result = np.zeros(len(rows), np.float32)
     zero = np.float32(0)
     for pair in range(len(rows)):

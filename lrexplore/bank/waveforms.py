@@ -61,10 +61,22 @@ def waveform(bank: Bank, row: int, frequency: Array, approximant: str = "IMRPhen
     reference = 0.01 / ((mass1 + mass2) * lal.MTSUN_SI)
     try:
         plus, _ = lalsimulation.SimInspiralChooseFDWaveformSequence(
-            0.0, mass1 * lal.MSUN_SI, mass2 * lal.MSUN_SI,
-            0.0, 0.0, float(bank.spin1z[row]), 0.0, 0.0, float(bank.spin2z[row]),
-            reference, 1e6 * lal.PC_SI, 0.0, None, getattr(lalsimulation, approximant), sequence,
-        )  # fmt: skip
+            0.0,
+            mass1 * lal.MSUN_SI,
+            mass2 * lal.MSUN_SI,
+            0.0,
+            0.0,
+            float(bank.spin1z[row]),
+            0.0,
+            0.0,
+            float(bank.spin2z[row]),
+            reference,
+            1e6 * lal.PC_SI,
+            0.0,
+            None,
+            getattr(lalsimulation, approximant),
+            sequence,
+        )
     except RuntimeError:
         raise InputError(
             f"{bank.name}: {approximant} cannot model the template with {bank.describe(row)}"

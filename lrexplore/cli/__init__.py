@@ -13,9 +13,19 @@ from lrexplore._version import __version__
 from lrexplore.errors import InputError, SearchWarning
 
 COMMANDS = (
-    "demo", "search", "events", "rerank", "compare", "tune", "simulate", "bank", "report",
-    "export", "study", "lab",
-)  # fmt: skip
+    "demo",
+    "search",
+    "events",
+    "rerank",
+    "compare",
+    "tune",
+    "simulate",
+    "bank",
+    "report",
+    "export",
+    "study",
+    "lab",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,9 +36,10 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all subcommands."""
     parser = _Parser(
-        prog="lrexplore", allow_abbrev=False,
+        prog="lrexplore",
+        allow_abbrev=False,
         description="Search for compact binaries and rank them by a likelihood ratio.",
-    )  # fmt: skip
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name in COMMANDS:

@@ -23,9 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--f-low", type=float, default=20.0, metavar="HZ", help="(default %(default)s)")
     add("--seed", type=int, default=0, help="(default %(default)s)")
     add(
-        "--test-signals", type=int, default=1000, metavar="N",
+        "--test-signals",
+        type=int,
+        default=1000,
+        metavar="N",
         help="random signals in each factor of 2 in chirp mass; 0 skips them (default %(default)s)",
-    )  # fmt: skip
+    )
 
 
 def run(args: argparse.Namespace) -> None:

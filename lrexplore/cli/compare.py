@@ -10,10 +10,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("run", metavar="RUN.h5", help="a run with injections")
     add(
-        "trials", nargs="+", metavar="CONFIG",
+        "trials",
+        nargs="+",
+        metavar="CONFIG",
         help="TOML files, presets or other run files. Of two or more, the first is the baseline; "
         "one alone is compared with RUN.h5 as it is",
-    )  # fmt: skip
+    )
     options.add_far(parser)
     add("--csv", action="store_true", help="print the ratios as CSV")
     add("--changes", action="store_true", help="list the injections gained and lost")

@@ -9,9 +9,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of ``lrexplore demo``."""
     add = parser.add_argument
     add(
-        "-o", "--output", default="lrexplore-demo.h5", metavar="RUN.h5",
+        "-o",
+        "--output",
+        default="lrexplore-demo.h5",
+        metavar="RUN.h5",
         help="run file to write; the report goes beside it (default %(default)s)",
-    )  # fmt: skip
+    )
     add("--injections", action="store_true", help="add the injections that `compare` needs")
     options.add_workers(parser)
 

@@ -11,9 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("run", metavar="RUN.h5")
     add(
-        "-o", "--output", required=True, metavar="PATH",
+        "-o",
+        "--output",
+        required=True,
+        metavar="PATH",
         help="NAME.csv for the table, NAME.xml[.gz] for one candidate, FOLDER/ for one file each",
-    )  # fmt: skip
+    )
     add("--event", type=int, metavar="N", help="the candidate for NAME.xml (default 0, the best)")
     add("--far", type=float, metavar="HZ", help="only candidates up to this false-alarm rate")
     add("--bank", action="store_true", help="write the templates: NAME.h5, .xml[.gz] or .csv")

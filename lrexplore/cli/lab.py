@@ -9,9 +9,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of ``lrexplore lab``."""
     add = parser.add_argument
     add(
-        "folder", nargs="?", default="lrexplore-notebooks", metavar="FOLDER",
+        "folder",
+        nargs="?",
+        default="lrexplore-notebooks",
+        metavar="FOLDER",
         help="where the notebooks go (default %(default)s)",
-    )  # fmt: skip
+    )
     add("--port", type=int, metavar="N", help="listen on this port (default: Jupyter's choice)")
     add("--no-browser", action="store_true", help="only print the address")
     add("--allow-root", action="store_true", help="let Jupyter run as root, as in a container")

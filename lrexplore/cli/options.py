@@ -37,6 +37,9 @@ def workers(args: argparse.Namespace) -> dict[str, Any]:
 def add_far(parser: argparse.ArgumentParser) -> None:
     """Declare ``--far``."""
     parser.add_argument(
-        "--far", type=float, default=3.2e-8, metavar="HZ",
+        "--far",
+        type=float,
+        default=3.2e-8,
+        metavar="HZ",
         help="false-alarm rate at which VT is compared (default %(default)s, one a year)",
-    )  # fmt: skip
+    )

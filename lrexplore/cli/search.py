@@ -16,15 +16,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_settings(parser)
     add("--event", metavar="NAME", help="download the data around this event from GWOSC")
     add(
-        "--gps", nargs=2, metavar=("START", "END"),
+        "--gps",
+        nargs=2,
+        metavar=("START", "END"),
         help="search only this GPS or UTC interval; with no STRAIN, download it from GWOSC",
-    )  # fmt: skip
+    )
     add("--segments", action="append", metavar="FILE", help="search only the time listed")
     add("--vetoes", action="append", metavar="FILE", help="leave out the time listed")
     add(
-        "--injections", action="append", metavar="FILE",
+        "--injections",
+        action="append",
+        metavar="FILE",
         help="an injection or run file, or a population to draw from: bns, bbh, imbh, demo, study",
-    )  # fmt: skip
+    )
     add("--injection-count", type=int, default=2000, metavar="N", help="(default %(default)s)")
     add("--injection-seed", type=int, default=0, metavar="N", help="(default %(default)s)")
     options.add_workers(parser)
@@ -53,10 +57,17 @@ def run(args: argparse.Namespace) -> None:
         strain, span = fetch_interval(*span, progress=not args.quiet)
     injections = args.injections
     result = search(
-        strain, bank=args.bank, chirp_mass=args.chirp_mass, config=config,
+        strain,
+        bank=args.bank,
+        chirp_mass=args.chirp_mass,
+        config=config,
         injections=injections[0] if injections and len(injections) == 1 else injections,
-        injection_count=args.injection_count, injection_seed=args.injection_seed,
-        segments=args.segments, vetoes=args.vetoes, span=span, output=args.output,
+        injection_count=args.injection_count,
+        injection_seed=args.injection_seed,
+        segments=args.segments,
+        vetoes=args.vetoes,
+        span=span,
+        output=args.output,
         **options.workers(args),
-    )  # fmt: skip
+    )
     print(events_text(result.events(), 10))

@@ -7,9 +7,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of ``lrexplore simulate``."""
     add = parser.add_argument
     add(
-        "detectors", nargs="*", default=["H1", "L1"], metavar="DETECTOR[=CURVE]",
+        "detectors",
+        nargs="*",
+        default=["H1", "L1"],
+        metavar="DETECTOR[=CURVE]",
         help="each with a noise curve's name or file, or else its O4 curve (default: H1 L1)",
-    )  # fmt: skip
+    )
     add("-o", "--output", required=True, metavar="FOLDER", help="where to write the files")
     add("--duration", type=int, default=256, metavar="S", help="(default %(default)s)")
     add("--start", default="1240000000", metavar="TIME", help="GPS or UTC (default %(default)s)")
@@ -43,10 +46,14 @@ def run(args: argparse.Namespace) -> None:
         for name, _, curve in (text.partition("=") for text in args.detectors)
     }
     simulation = Simulation(
-        curves, args.duration, start=int(parse_time(args.start)), seed=args.seed,
-        sample_rate=args.sample_rate, drift=args.drift,
+        curves,
+        args.duration,
+        start=int(parse_time(args.start)),
+        seed=args.seed,
+        sample_rate=args.sample_rate,
+        drift=args.drift,
         glitches=GlitchModel().scaled(args.glitches) if args.glitches else None,
         signals=read_injections(args.signals) if args.signals else None,
-    )  # fmt: skip
+    )
     sources = tqdm(simulation.sources().values(), desc="simulate", unit="detector")
     print(*[path for source in sources for path in write_strain(source, args.output)], sep="\n")

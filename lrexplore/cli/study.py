@@ -12,9 +12,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=int, default=40_000, metavar="S", help=f"of simulated noise {default}")
     add("--injection-count", type=int, default=20_000, metavar="N", help=default)
     add(
-        "--gaussian-share", type=float, default=0.25, metavar="X",
+        "--gaussian-share",
+        type=float,
+        default=0.25,
+        metavar="X",
         help=f"size of the run in Gaussian noise, relative to the main one {default}",
-    )  # fmt: skip
+    )
     add(
         "--gps",
         nargs=2,
@@ -36,9 +39,13 @@ def run(args: argparse.Namespace) -> None:
 
     far = float(far_values(args.far)[0])
     table = injection_study(
-        args.output, duration=args.duration, injection_count=args.injection_count,
-        gaussian_share=args.gaussian_share, bank=args.bank, populations=args.populations,
+        args.output,
+        duration=args.duration,
+        injection_count=args.injection_count,
+        gaussian_share=args.gaussian_share,
+        bank=args.bank,
+        populations=args.populations,
         span=(parse_time(args.gps[0]), parse_time(args.gps[1])) if args.gps else None,
         **options.workers(args),
-    )  # fmt: skip
+    )
     print(study_text(table, far))

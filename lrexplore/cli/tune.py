@@ -11,9 +11,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("run", metavar="RUN.h5", help="a run with injections")
     add(
-        "--vary", nargs="+", action="append", required=True, metavar=("KEY", "VALUE"),
+        "--vary",
+        nargs="+",
+        action="append",
+        required=True,
+        metavar=("KEY", "VALUE"),
         help="a setting and the values to try, such as: --vary mismatch_range 0,0.1 0,0.3",
-    )  # fmt: skip
+    )
     add("-o", "--output", required=True, metavar="BEST.toml", help="configuration to write")
     options.add_far(parser)
     add("--bin", help="tune for one chirp-mass bin: BNS, 'light BBH', 'heavy BBH' or IMBH")

@@ -77,10 +77,14 @@ def _coincide(
                         for c in range(count):
                             if c != a and c != b:
                                 second[c], when[c] = _partner(
-                                    snrs[c], times[c], c * slide * SLIDE_STEP, period, slide > 0,
+                                    snrs[c],
+                                    times[c],
+                                    c * slide * SLIDE_STEP,
+                                    period,
+                                    slide > 0,
                                     max(when[a] - windows[a, c], when[b] - windows[b, c]),
                                     min(when[a] + windows[a, c], when[b] + windows[b, c]),
-                                )  # fmt: skip
+                                )
                                 if second[c] >= 0:
                                     first, last = c if first < 0 else first, c
                         # Two further triggers that miss each other make two sets of three.
@@ -154,8 +158,14 @@ def find_candidates(
     table = np.zeros((len(kept), len(detectors), 6), np.float32)
     table[:, [detectors.index(name) for name in triggers]] = found[kept]
     candidates = Candidates(
-        detectors, start + reference[kept], template[kept], np.zeros(len(kept), np.int32),
-        slide[kept], table[..., SNR], table[..., OFFSET], table[..., PHASE],
-        table[..., XI2_A :],
-    )  # fmt: skip
+        detectors,
+        start + reference[kept],
+        template[kept],
+        np.zeros(len(kept), np.int32),
+        slide[kept],
+        table[..., SNR],
+        table[..., OFFSET],
+        table[..., PHASE],
+        table[..., XI2_A:],
+    )
     return candidates, alone.transpose(1, 2, 0)[:, 1:-1]

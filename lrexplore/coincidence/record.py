@@ -38,9 +38,13 @@ def _lottery(template: Array, second: Array) -> Array:
 
 
 def record_triggers(
-    triggers: Triggers, alone: Array, group: int, first_template: int, detector: int,
+    triggers: Triggers,
+    alone: Array,
+    group: int,
+    first_template: int,
+    detector: int,
     threshold: float,
-) -> Record:  # fmt: skip
+) -> Record:
     """Thin the triggers marked in ``alone``, which leaves out their first and last second."""
     second, template = np.nonzero(alone)
     second += 1

@@ -110,15 +110,27 @@ class MatchedFilter:
         strain = self._data.cut(int(gps) - STRAIN_BEFORE, int(gps) + STRAIN_AFTER)
         time = np.arange(len(strain)) / self._data.rate - STRAIN_BEFORE - gps % 1
         return Detail(
-            gps, row, lag, snr, bank_snr[row] * autocorrelation, np.arange(len(self.bank)),
-            bank_snr, bank_snr[row] * overlap, time, strain,
-        )  # fmt: skip
+            gps,
+            row,
+            lag,
+            snr,
+            bank_snr[row] * autocorrelation,
+            np.arange(len(self.bank)),
+            bank_snr,
+            bank_snr[row] * overlap,
+            time,
+            strain,
+        )
 
 
 def matched_filter(
-    strain: Any, bank: Bank, *, detector: str | None = None,
-    span: tuple[float, float] | None = None, config: Config | None = None,
-) -> MatchedFilter:  # fmt: skip
+    strain: Any,
+    bank: Bank,
+    *,
+    detector: str | None = None,
+    span: tuple[float, float] | None = None,
+    config: Config | None = None,
+) -> MatchedFilter:
     """Whiten one detector's strain as `search` does, ready to be filtered with a few templates.
 
     ``strain`` is anything that `search` takes, with no gap inside the GPS interval ``span``.

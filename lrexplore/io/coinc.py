@@ -67,10 +67,14 @@ def _trigger(single: Single) -> dict[str, Any]:
         return {}
     z = complex(single.series[len(single.series) // 2])
     return {
-        "snr": abs(z), "coa_phase": np.angle(z),
+        "snr": abs(z),
+        "coa_phase": np.angle(z),
         "eff_distance": HORIZON_SNR * single.horizon / abs(z),
-        "chisq": single.xi2[0], "chisq_dof": 1, "bank_chisq": single.xi2[1], "bank_chisq_dof": 1,
-    }  # fmt: skip
+        "chisq": single.xi2[0],
+        "chisq_dof": 1,
+        "bank_chisq": single.xi2[1],
+        "bank_chisq_dof": 1,
+    }
 
 
 def _tables(coinc: Coinc, file_name: str) -> dict[str, list[dict[str, Any]]]:
@@ -96,7 +100,8 @@ def _tables(coinc: Coinc, file_name: str) -> dict[str, list[dict[str, Any]]]:
         "time_slide": [{"instrument": one.detector, "offset": 0.0} for one in coinc.singles],
         "coinc_definer": [
             {
-                "search": "inspiral", "search_coinc_type": 0,
+                "search": "inspiral",
+                "search_coinc_type": 0,
                 "description": "sngl_inspiral<-->sngl_inspiral coincidences",
             }
         ],
@@ -105,21 +110,29 @@ def _tables(coinc: Coinc, file_name: str) -> dict[str, list[dict[str, Any]]]:
         ],
         "coinc_inspiral": [
             {
-                "ifos": ",".join(sorted(triggers)), "mass": total, "mchirp": chirp,
-                "snr": np.linalg.norm(list(triggers.values())), "combined_far": coinc.far,
+                "ifos": ",".join(sorted(triggers)),
+                "mass": total,
+                "mchirp": chirp,
+                "snr": np.linalg.norm(list(triggers.values())),
+                "combined_far": coinc.far,
                 **_end_time(coinc.gps),
             }
         ],
         "coinc_event_map": [{"table_name": "sngl_inspiral", "event_id": n} for n, _ in singles],
         "sngl_inspiral": [
             {
-                "event_id": n, "ifo": one.detector, "search": "lrexplore", "f_final": coinc.f_final,
+                "event_id": n,
+                "ifo": one.detector,
+                "search": "lrexplore",
+                "f_final": coinc.f_final,
                 "sigmasq": (HORIZON_SNR * one.horizon) ** 2,
-                **template, **_end_time(one.gps), **_trigger(one),
+                **template,
+                **_end_time(one.gps),
+                **_trigger(one),
             }
             for n, one in singles
         ],
-    }  # fmt: skip
+    }
 
 
 def _snr_series(single: Single) -> Any:

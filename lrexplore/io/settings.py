@@ -134,9 +134,11 @@ def _items(text: str) -> list[str]:
     """Split a list. Commas are decimal where semicolons or spaces already divide every item."""
     text = _bare(text).strip("[]()").strip()
     items = re.split(r"\s*;\s*|,?\s+", text.rstrip(",; "))
-    if len(items) == 1 or any("." in item or item.count(",") > 1 for item in items) or (
-        not all(parses(parse_number, item) for item in items)
-    ):  # fmt: skip
+    if (
+        len(items) == 1
+        or any("." in item or item.count(",") > 1 for item in items)
+        or (not all(parses(parse_number, item) for item in items))
+    ):
         items = re.split(r"[,;\s]+", text)
     return [_bare(item) for item in items if _bare(item)]
 

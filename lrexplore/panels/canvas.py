@@ -95,11 +95,15 @@ class Canvas(widgets.VBox):
 
     def _build(self, chart: Chart) -> None:
         self.plot = plot = figure(
-            height=self._height, sizing_mode="stretch_width", tools="box_zoom,pan,wheel_zoom,reset",
-            toolbar_location="above", toolbar_inner=True, min_border_right=14,
+            height=self._height,
+            sizing_mode="stretch_width",
+            tools="box_zoom,pan,wheel_zoom,reset",
+            toolbar_location="above",
+            toolbar_inner=True,
+            min_border_right=14,
             x_axis_type="log" if chart.x.log else "linear",
             y_axis_type="log" if chart.y.log else "linear",
-        )  # fmt: skip
+        )
         plot.toolbar.update(logo=None, autohide=True)
         plot.axis.axis_label_text_font_style, plot.axis.minor_tick_line_color = "normal", None
         plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = _FONT
@@ -122,9 +126,13 @@ class Canvas(widgets.VBox):
             image = plot.image("image", "x", "y", "dw", "dh", source=at["image"])
             image.glyph.color_mapper = self._colours
             bar = ColorBar(
-                color_mapper=self._colours, title=chart.image.label, width=10, padding=4,
-                title_text_font_style="normal", title_text_font_size=_FONT,
-            )  # fmt: skip
+                color_mapper=self._colours,
+                title=chart.image.label,
+                width=10,
+                padding=4,
+                title_text_font_style="normal",
+                title_text_font_size=_FONT,
+            )
             plot.add_layout(bar, "right")
             tips = [("x, y", "$x, $y"), (chart.image.label, "@image")]
             plot.add_tools(models.HoverTool(renderers=[image], tooltips=tips, visible=False))
@@ -136,9 +144,15 @@ class Canvas(widgets.VBox):
             "x", "y", source=at["line"], color="colour", line_dash="dash", line_width=1.7
         )
         points = plot.scatter(
-            "x", "y", source=at["points"], size="size", marker="marker", fill_color="colour",
-            line_color="edge", line_width=0.7,
-        )  # fmt: skip
+            "x",
+            "y",
+            source=at["points"],
+            size="size",
+            marker="marker",
+            fill_color="colour",
+            line_color="edge",
+            line_width=0.7,
+        )
         tip = "@tip ($snap_x, $snap_y)"
         plot.add_tools(
             models.HoverTool(renderers=[lines, points], tooltips=tip, limit=3, visible=False),

@@ -43,21 +43,30 @@ def candidates(run: Run | Session | None = None) -> Panel:
     source.selected.indices = [0][: len(source.data["event"])]
     columns = [
         tables.TableColumn(
-            field=name, title=title, width=width,
+            field=name,
+            title=title,
+            width=width,
             formatter=tables.HTMLTemplateFormatter(template=f"<%- {cell} %>"),
         )
         for name, (title, width, cell) in _COLUMNS.items()
-    ]  # fmt: skip
+    ]
     table = Link(
         tables.DataTable(
-            source=source, columns=columns, index_position=None, height=245, row_height=22,
-            sizing_mode="stretch_width", reorderable=False,
+            source=source,
+            columns=columns,
+            index_position=None,
+            height=245,
+            row_height=22,
+            sizing_mode="stretch_width",
+            reorderable=False,
         )
-    )  # fmt: skip
+    )
     event = controls.labelled(
-        widgets.BoundedIntText, "event", "Its place in the ranking; or click on a row.",
+        widgets.BoundedIntText,
+        "event",
+        "Its place in the ranking; or click on a row.",
         max=max(len(source.data["event"]) - 1, 0),
-    )  # fmt: skip
+    )
     detector = controls.choice("detector", "Whose data are shown below.", opened.detectors)
 
     def choose() -> None:
@@ -89,14 +98,17 @@ def candidates(run: Run | Session | None = None) -> Panel:
     source.selected.on_change("indices", clicked)
     panel._parts = {
         "terms_figure": Part(
-            lambda: Call(plots.terms, panel._ranking(), event.value), [Canvas(245)], True,
+            lambda: Call(plots.terms, panel._ranking(), event.value),
+            [Canvas(245)],
+            True,
             lambda call: call.apply(list_events),
         ),
         "figure": Part(
             lambda: Call(plots.candidate, panel._ranking(), event.value, detector=detector.value),
-            [Canvas(200) for _ in range(3)], True,
+            [Canvas(200) for _ in range(3)],
+            True,
         ),
-    }  # fmt: skip
+    }
     top = [panel._control("event", event, choose), panel._control("detector", detector)]
     heading = widgets.HTML(paragraph("Click on a row, or sort (* extrapolated rate)", "title"))
     areas = ["side side a a", "b c c d"]

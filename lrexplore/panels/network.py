@@ -42,9 +42,11 @@ def horizon_ratios(run: Run | Session | None = None) -> Panel:
     y = controls.choice("up", "Whose horizon varies up the map.", DETECTORS, value="L1")
     place = controls.choice("go to", "Set the horizons to known values.", list(places))
     noise = controls.labelled(
-        widgets.Checkbox, "noise scatters each SNR",
-        "As in the ranking. Noise alone can lift a deaf detector over the threshold.", value=True,
-    )  # fmt: skip
+        widgets.Checkbox,
+        "noise scatters each SNR",
+        "As in the ranking. Noise alone can lift a deaf detector over the threshold.",
+        value=True,
+    )
 
     def operating() -> dict[str, float]:
         return {d: controls.rounded(horizon[d]) for d in DETECTORS if role[d].value != "off"}

@@ -5,7 +5,7 @@ from functools import cache
 
 from lrexplore.config import Config
 from lrexplore.errors import InputError
-from lrexplore.ranking.likelihood import Recent
+from lrexplore.ranking.likelihood import Cache
 from lrexplore.results.run import Run
 from lrexplore.studies.demo import demo_run
 
@@ -23,7 +23,7 @@ class Session:
             raise InputError(f"need a run, such as open_run returns, not {run!r}")
         self._opened = _demo() if run is None else run
         self._config = self._baseline = self._opened.config
-        self._rankings = Recent(4)
+        self._rankings = Cache(4)
         self._listeners: list[Callable[[], None]] = []
 
     def __repr__(self) -> str:

@@ -15,16 +15,21 @@ def mismatch(run: Run | Session | None = None) -> Panel:
     panel = Panel(session_for(run))
     ranked = panel.session.run
     group = controls.choice(
-        "group", "Neighbouring templates that share one model.", controls.group_options(ranked),
+        "group",
+        "Neighbouring templates that share one model.",
+        controls.group_options(ranked),
         value=views.signal_model(ranked).group,
-    )  # fmt: skip
+    )
     detector = controls.choice(
         "detector", "Its noise shapes the autocorrelation.", ranked.detectors
     )
     snr = controls.log_slider(
-        "slice at SNR", "Where the models are compared; or click on the map.", 10,
-        ranked.config.snr_threshold, 100,
-    )  # fmt: skip
+        "slice at SNR",
+        "Where the models are compared; or click on the map.",
+        10,
+        ranked.config.snr_threshold,
+        100,
+    )
 
     def model() -> Call:
         at = group.value, detector.value

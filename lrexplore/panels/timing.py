@@ -56,9 +56,12 @@ def time_phase(run: Run | Session | None = None) -> Panel:
         widgets.FloatSlider, "third's Δt [ms]", "Its time after the first detector's.", step=0.1
     )
     phase = controls.labelled(
-        widgets.FloatSlider, "third's Δφ [rad]", "Its phase less the first detector's.",
-        max=round(2 * np.pi, 2), step=0.02,
-    )  # fmt: skip
+        widgets.FloatSlider,
+        "third's Δφ [rad]",
+        "Its phase less the first detector's.",
+        max=round(2 * np.pi, 2),
+        step=0.02,
+    )
 
     marked: dict[str, int] = {}
 
@@ -96,10 +99,14 @@ def time_phase(run: Run | Session | None = None) -> Panel:
             for sliders in (horizons, snrs)
         )
         return Call(
-            plots.time_phase, horizon, snr, chirp_mass=controls.rounded(mass),
+            plots.time_phase,
+            horizon,
+            snr,
+            chirp_mass=controls.rounded(mass),
             third=(round(delay.value / 1e3, 5), phase.value) if len(used) == 3 else None,
-            run=opened and Ranking("run", opened, opened), event=marked.get("event"),
-        )  # fmt: skip
+            run=opened and Ranking("run", opened, opened),
+            event=marked.get("event"),
+        )
 
     go()
     canvases = [Canvas(372), Canvas(150), Canvas(195)]

@@ -160,25 +160,12 @@ class Plan:
         epochs = self.epochs
         operating = zip(self.sources.items(), epochs.operating[epoch], strict=True)
         return Stretch(
-            {name: source for (name, source), on in operating if on}, self.detectors, epoch,
-            int(epochs.start[epoch]), int(epochs.end[epoch]), int(epochs.slides[epoch]), self.lead,
+            {name: source for (name, source), on in operating if on},
+            self.detectors,
+            epoch,
+            int(epochs.start[epoch]),
+            int(epochs.end[epoch]),
+            int(epochs.slides[epoch]),
+            self.lead,
             self.config,
-        )  # fmt: skip
-
-    def forecast(self, workers: int, injections: int) -> tuple[float, str]:
-        """Return the expected wall time in s, and a line that gives time, memory and disk.
-
-        The constants are those of docs/performance.md; glitches add to the disk.
-        """
-        seconds = float(self.epochs.duration @ self.epochs.operating.sum(axis=1))
-        work = len(self.bank) * seconds
-        cpu = 2e-6 * work + 4.5e-4 * seconds * len(self.filter_batches)
-        cpu += (9e-4 * len(self.bank) + 0.015 * injections) * len(self.detectors)
-        slid = float(self.epochs.duration @ self.epochs.slides)
-        disk = 0.55 * work + 1e-3 * len(self.bank) * slid + 1000 * injections + 1e7
-        memory = 3e8 + max(4e8 * workers, 2 * disk)
-        return cpu / workers, (
-            f"{len(self.bank):,} templates in {seconds:,.0f} s of detector data: expect about "
-            f"{cpu / workers / 60:,.1f} min on {workers} worker(s), {memory / 1e9:.1f} GB of "
-            f"memory and {2 * disk / 1e6:,.0f} MB of disk"
         )

@@ -28,10 +28,12 @@ from lrexplore.io.settings import read_config
 from lrexplore.io.strain.opening import open_strain
 from lrexplore.limits import MAX_INJECTIONS, check_limit
 from lrexplore.pipeline.checkpoint import Checkpoint
+from lrexplore.pipeline.describing import describe_task
 from lrexplore.pipeline.details import detail_task
+from lrexplore.pipeline.forecast import forecast
 from lrexplore.pipeline.injecting import injection_task
 from lrexplore.pipeline.plan import Plan
-from lrexplore.pipeline.tasks import Result, describe_task, filter_task, unpacked
+from lrexplore.pipeline.tasks import Result, filter_task, unpacked
 from lrexplore.pipeline.workers import Workers, executor_for, threads_for
 from lrexplore.ranking.observation import Observation, typical_psd
 from lrexplore.results.details import DETAILED_CANDIDATES, Details
@@ -39,7 +41,7 @@ from lrexplore.results.products import Campaign, Notes, Products
 from lrexplore.results.run import Run
 from lrexplore.sensitivity.populations import POPULATIONS, Population
 from lrexplore.sensitivity.sampling import draw_injections
-from lrexplore.significance.assessment import Evidence
+from lrexplore.significance.assessment import CandidateStore
 from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.simulation import Simulation
 
@@ -84,7 +86,7 @@ def _filter(plan: Plan, workers: Workers) -> _Filtered:
     return _Filtered(results, described[::-1], psd)
 
 
-def _merge(plan: Plan, filtered: _Filtered) -> tuple[Evidence, Notes]:
+def _merge(plan: Plan, filtered: _Filtered) -> tuple[CandidateStore, Notes]:
     results, epochs = filtered.results, len(plan.epochs)
 
     def joined(name: str) -> list[Array]:
@@ -95,12 +97,19 @@ def _merge(plan: Plan, filtered: _Filtered) -> tuple[Evidence, Notes]:
     found = _in_trial_order(Candidates(plan.detectors, **unpacked("candidates", results)))
     slid = int(np.searchsorted(found.trial, 1))
     observation = Observation(
-        plan.detectors, plan.config, plan.bank, plan.group, plan.epochs, filtered.psd,
-        np.array(joined("horizon")), np.concatenate(joined("counts")),
-        Record(**unpacked("record", results)), **unpacked("model", filtered.described),
-    )  # fmt: skip
+        plan.detectors,
+        plan.config,
+        plan.bank,
+        plan.group,
+        plan.epochs,
+        filtered.psd,
+        np.array(joined("horizon")),
+        np.concatenate(joined("counts")),
+        Record(**unpacked("record", results)),
+        **unpacked("model", filtered.described),
+    )
     gates = np.unique(np.concatenate([one["gates"] for one in results]), axis=0)
-    return Evidence(observation, found[:slid], found[slid:]), _notes(plan, gates)
+    return CandidateStore(observation, found[:slid], found[slid:]), _notes(plan, gates)
 
 
 def _notes(plan: Plan, gates: Array) -> Notes:
@@ -232,8 +241,11 @@ def search(
     simulated = isinstance(strain, Simulation)
     sources = open_strain(
         strain.sources() if simulated else strain,
-        veto_category=config.veto_category, segments=segments, vetoes=vetoes, span=span,
-    )  # fmt: skip
+        veto_category=config.veto_category,
+        segments=segments,
+        vetoes=vetoes,
+        span=span,
+    )
     # `open_strain` has warned of any detector that has no usable time at all.
     plan = Plan({d: one for d, one in sources.items() if one.segments}, templates, config)
     wanted = _wanted_injections(injections, injection_count, plan)
@@ -252,9 +264,9 @@ def search(
             }
             checkpoint = Checkpoint(target.with_name(f"{target.name}.parts"), identity)
         number = len(wanted) if isinstance(wanted, Injections) else injection_count * bool(wanted)
-        seconds, forecast = plan.forecast(count, number)
+        seconds, expectation = forecast(plan, count, number)
         if progress and seconds > _LONG_SEARCH:
-            print(forecast, file=sys.stderr)
+            print(expectation, file=sys.stderr)
 
         pool = Workers(executor, count, checkpoint, progress)
         filtered = _filter(plan, pool)

@@ -8,7 +8,6 @@ import numpy as np
 
 from lrexplore.arrays import Array, Table
 from lrexplore.bank.bank import Bank
-from lrexplore.bank.nearness import approximate_match
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.finding import find_candidates
 from lrexplore.coincidence.record import Record, record_triggers
@@ -17,12 +16,8 @@ from lrexplore.config import Config
 from lrexplore.filtering.engine.engine import BlockFilters, Engine
 from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.pipeline.plan import Batch, Stretch
-from lrexplore.ranking.observation import typical_correlations
-from lrexplore.ranking.signal.moments import group_moments
 
 Result = MutableMapping[str, Array]
-
-NEIGHBOURS = 12
 
 
 def packed(name: str, table: Table) -> Result:
@@ -97,29 +92,4 @@ def filter_task(stretch: Stretch, batch: Batch) -> Result:
         "gates": np.array(sorted(gates)).reshape(-1, 4),
         **packed("candidates", Candidates.concatenate(found)),
         **packed("record", Record.concatenate(records)),
-    }
-
-
-def describe_task(batch: Batch, psd: Array, config: Config) -> Result:
-    """Measure what the signal model needs of some groups, in each detector's typical noise."""
-    xi2, frequency, neighbours, matches = [], [], [], []
-    for number in batch.groups:
-        group = ratio_bank(batch.members(number), config)
-        each = [typical_correlations(group, one, config) for one in psd]
-        xi2.append([group_moments(one) for one in each])
-        frequency.append(np.stack([one.frequency_moments for one in each], axis=1))
-
-        grid = np.linspace(0, config.sample_rate / 2, psd.shape[1])
-        network = 1 / np.maximum(np.interp(group.nodes, grid, np.sum(1 / psd, axis=0)), 1e-100)
-        match = approximate_match(group.waveforms, group.waveforms, network)
-        np.fill_diagonal(match, 1 + 1e-9)
-        nearest = np.argsort(-match, axis=1, kind="stable")[:, :NEIGHBOURS]
-        spare = ((0, 0), (0, NEIGHBOURS - nearest.shape[1]))
-        matches.append(np.pad(np.take_along_axis(match, nearest, axis=1), spare))
-        neighbours.append(np.pad(nearest, spare) + batch.first_template(number))
-    return {
-        "model/xi2_moments": np.array(xi2),
-        "model/frequency_moments": np.concatenate(frequency).astype(np.float32),
-        "model/neighbours": np.concatenate(neighbours).astype(np.int32),
-        "model/neighbour_match": np.concatenate(matches).astype(np.float32),
     }

@@ -95,9 +95,14 @@ def draw(charts: Sequence[Chart], columns: int) -> figure.Figure:
         main = result.add_subplot(rows, columns, len(result.axes) + 1)
         if image := chart.image:
             mesh = main.pcolormesh(
-                chart.edges(0), chart.edges(1), np.clip(image.values, *image.limits),
-                cmap="viridis", vmin=image.limits[0], vmax=image.limits[1], rasterized=True,
-            )  # fmt: skip
+                chart.edges(0),
+                chart.edges(1),
+                np.clip(image.values, *image.limits),
+                cmap="viridis",
+                vmin=image.limits[0],
+                vmax=image.limits[1],
+                rasterized=True,
+            )
             bar = result.colorbar(mesh, cax=main.inset_axes((1.03 + 0.28 * margins, 0, 0.04, 1)))
             bar.set_label(image.label, fontsize=_FONT)
             bar.ax.tick_params(labelsize=_FONT - 1)

@@ -32,8 +32,10 @@ _LN_10 = np.log(10)
 _MODELS = {"o3": ("O3", ORANGE), "o4": ("O4", BLUE), "exact": ("exact", BLACK)}
 _XI2_NAMES = {"a": "autocorrelation ξ²", "b": "bank ξ²", "ab": "combined ξ²"}
 _RUN_MARKERS: dict[str, tuple[str, Marker]] = {
-    "O3": (ORANGE, "triangle"), "O4": (RED, "diamond"), "O5": (PINK, "square")
-}  # fmt: skip
+    "O3": (ORANGE, "triangle"),
+    "O4": (RED, "diamond"),
+    "O5": (PINK, "square"),
+}
 _SNR = Axis("SNR ρ", log=True)
 _RAREST = 1e-20  # Hz; rarer candidates are drawn here
 
@@ -59,20 +61,29 @@ def signal_model(
     return [
         Chart(
             f"{view.detector}, {group_name(run, view.group)}",
-            _SNR, Axis(name, log=True), marks, image, note=note,
+            _SNR,
+            Axis(name, log=True),
+            marks,
+            image,
+            note=note,
         ),
         Chart(
             f"At SNR {snr:.3g}, mismatch {low:g}–{high:g}",
-            Axis(name), Axis("P(ξ² | ρ)", (peak / 2000, 2 * peak), log=True), lines,
+            Axis(name),
+            Axis("P(ξ² | ρ)", (peak / 2000, 2 * peak), log=True),
+            lines,
         ),
-    ]  # fmt: skip
+    ]
 
 
 @plot(columns=2)
 def network_probability(
-    seen: Sequence[str] = ("H1", "K1"), horizons: Mapping[str, float] | None = None, *,
-    axes: Sequence[str] | None = None, noise: bool = True,
-) -> list[Chart]:  # fmt: skip
+    seen: Sequence[str] = ("H1", "K1"),
+    horizons: Mapping[str, float] | None = None,
+    *,
+    axes: Sequence[str] | None = None,
+    noise: bool = True,
+) -> list[Chart]:
     """Draw P(``seen`` | horizons) over two ratios, and every set's chance at ``horizons``.
 
     The arguments are those of `views.network_map`; the defaults give the paper's figure.
@@ -90,35 +101,50 @@ def network_probability(
     sets = list(view.sets)[::-1]
     bars = [
         Mark(
-            "bars", [1e-10], [row], RED if one == view.seen else BLUE,
-            end=[max(view.sets[one], 1e-10)], tips=[f"{' '.join(one)}: {view.sets[one]:.3g}"],
+            "bars",
+            [1e-10],
+            [row],
+            RED if one == view.seen else BLUE,
+            end=[max(view.sets[one], 1e-10)],
+            tips=[f"{' '.join(one)}: {view.sets[one]:.3g}"],
         )
         for row, one in enumerate(sets)
-    ]  # fmt: skip
+    ]
     return [
         Chart(f"P(only {' '.join(view.seen)} above threshold | signal)", x, y, marks, image),
         Chart(
             f"At the chosen point: {view.sets[view.seen]:.2g}",
             Axis("probability", (1e-10, 1), log=True),
-            Axis("detectors above threshold", names=tuple(map(" ".join, sets))), bars,
+            Axis("detectors above threshold", names=tuple(map(" ".join, sets))),
+            bars,
         ),
-    ]  # fmt: skip
+    ]
 
 
 @plot(columns=1)
 def time_phase(
-    horizons: Mapping[str, float] | None = None, snr: Mapping[str, float] | None = None, *,
-    distance_ratio: float | None = None, chirp_mass: float | None = None,
-    third: tuple[float, float] | None = None, run: Run | None = None, event: int | None = None,
-) -> list[Chart]:  # fmt: skip
+    horizons: Mapping[str, float] | None = None,
+    snr: Mapping[str, float] | None = None,
+    *,
+    distance_ratio: float | None = None,
+    chirp_mass: float | None = None,
+    third: tuple[float, float] | None = None,
+    run: Run | None = None,
+    event: int | None = None,
+) -> list[Chart]:
     """Draw the signal density of Δt and Δφ with its marginals, and a ``run``'s points on top.
 
     The arguments are those of `views.time_phase`; the defaults give the paper's figure.
     """
     view = views.time_phase(
-        horizons, snr, distance_ratio=distance_ratio, chirp_mass=chirp_mass, third=third, run=run,
+        horizons,
+        snr,
+        distance_ratio=distance_ratio,
+        chirp_mass=chirp_mass,
+        third=third,
+        run=run,
         event=event,
-    )  # fmt: skip
+    )
     first, second, *rest = view.horizons
     overlays: list[tuple[Array, str, str, Marker, float]] = [
         (view.slides, GREY, "slid noise", "x", 5),
@@ -137,24 +163,31 @@ def time_phase(
     lacking = [name for name in view.horizons if run and name not in run.detectors]
     note = "The run has no injections." if run and run.injections is None else ""
     main = Chart(
-        title, Axis(f"Δt, {second} − {first} [ms]"), Axis(f"Δφ, {second} − {first} [rad]"), marks,
+        title,
+        Axis(f"Δt, {second} − {first} [ms]"),
+        Axis(f"Δφ, {second} − {first} [rad]"),
+        marks,
         Image(delay, view.phase, density, "P(Δt, Δφ) [1/(ms rad)]", (0, density.max())),
         note=f"The run has no {' or '.join(lacking)}, so no points." if lacking else note,
-    )  # fmt: skip
+    )
     in_time, in_phase = view.delay_marginal / 1e3, view.phase_marginal
     return [
         main,
         Chart(
-            "Marginal in time", replace(main.x, limits=main.limits(0)),
+            "Marginal in time",
+            replace(main.x, limits=main.limits(0)),
             Axis("P(Δt) [1/ms]", (0, 1.1 * in_time.max())),
-            [Mark("line", delay, in_time, BLUE)], margin="top",
+            [Mark("line", delay, in_time, BLUE)],
+            margin="top",
         ),
         Chart(
-            "Marginal in phase", Axis("P(Δφ) [1/rad]", (0, 1.1 * in_phase.max())),
+            "Marginal in phase",
+            Axis("P(Δφ) [1/rad]", (0, 1.1 * in_phase.max())),
             replace(main.y, limits=main.limits(1)),
-            [Mark("line", in_phase, view.phase, BLUE)], margin="right",
+            [Mark("line", in_phase, view.phase, BLUE)],
+            margin="right",
         ),
-    ]  # fmt: skip
+    ]
 
 
 def _far_shifts(run: Run) -> Chart:
@@ -168,18 +201,28 @@ def _far_shifts(run: Run) -> Chart:
     ]
     marks = [
         Mark(
-            "points", before[rows], moved[rows], colour, label, marker=marker, size=7,
+            "points",
+            before[rows],
+            moved[rows],
+            colour,
+            label,
+            marker=marker,
+            size=7,
             tips=list(tips[rows]),
         )
         for rows, colour, label, marker in kinds
         if rows.any()
-    ]  # fmt: skip
+    ]
     moves = np.append(moved, [0.5, 2])
     return Chart(
         "How each candidate's rate moved",
         Axis("false-alarm rate before [Hz]", (min([1e-8, *before]) / 5, 1), log=True),
         Axis("rate after / before", (moves.min() / 1.5, moves.max() * 1.5), log=True),
-        [extrapolated(run._assessment.reach), Mark("line", [1e-22, 1], [1, 1], GREY), *marks],
+        [
+            extrapolated(run._assessment.lowest_measured_far),
+            Mark("line", [1e-22, 1], [1, 1], GREY),
+            *marks,
+        ],
         note=f"Rates below {_RAREST:g} Hz are drawn there." * bool(np.any(before == _RAREST)),
     )
 

@@ -64,7 +64,9 @@ def _candidates(run: Run) -> list[str]:
 
 
 def _counts(run: Run) -> list[str]:
-    reach = f"The data check false-alarm rates down to {run._assessment.reach:.1e} Hz."
+    reach = (
+        f"The data check false-alarm rates down to {run._assessment.lowest_measured_far:.1e} Hz."
+    )
     if len(run.detectors) == 1:
         reach += " One detector gives no time slides, and its signals are part of its background."
     return [paragraph(reach), _picture(results.counts(run))]
@@ -80,11 +82,14 @@ def _sensitivity(run: Run) -> list[str]:
             return [*parts, paragraph("These injections have no weights, so they give no VT.")]
         rows = [
             (
-                row.bin, f"{row.vt:.3g}", f"{row.vt_low:.3g} to {row.vt_high:.3g}",
-                f"{row.distance_mpc:,.0f}", f"{row.found} of {row.injected}",
+                row.bin,
+                f"{row.vt:.3g}",
+                f"{row.vt_low:.3g} to {row.vt_high:.3g}",
+                f"{row.distance_mpc:,.0f}",
+                f"{row.found} of {row.injected}",
             )
             for row in volumes.itertuples()
-        ]  # fmt: skip
+        ]
         head = ["bin", "VT [Gpc³ yr]", f"{CONFIDENCE:.0%} interval", "distance [Mpc]", "found"]
         beyond = ", extrapolated beyond the time slides" * any(volumes["extrapolated"])
         parts.append(_picture(sensitivity.sensitive_volume(run)))
@@ -131,11 +136,13 @@ def _settings(run: Run) -> list[str]:
     changed = run.config.differences(Config())
     rows = [
         (
-            one.name, f"{getattr(run.config, one.name)} {one.metadata['unit']}",
-            changed[one.name][1] if one.name in changed else "", one.metadata["help"],
+            one.name,
+            f"{getattr(run.config, one.name)} {one.metadata['unit']}",
+            changed[one.name][1] if one.name in changed else "",
+            one.metadata["help"],
         )
         for one in fields(Config)
-    ]  # fmt: skip
+    ]
     rows += [("factor", factor.name, "", "A term of the user's own.") for factor in run.factors]
     return [table(["setting", "value", "default, if another", "meaning"], rows)]
 

@@ -53,7 +53,7 @@ def counts(run: Run, *, slides: bool = True, baseline: Run | None = None) -> lis
     ``slides`` adds the time slides, which hold coincidences only, beside the model's count of
     the same; ranking them takes seconds. A ``baseline`` ranking's candidates can be added.
     """
-    reach = run._assessment.reach
+    reach = run._assessment.lowest_measured_far
     top = max([2 / run.live_time, *run._events["far_hz"]])
     far = np.geomspace(reach / 30, 1.5 * top, 200)
     mean = far * run.live_time
@@ -84,11 +84,15 @@ def terms(run: Run, event: int = 0) -> list[Chart]:
     ends = values.cumsum()
     bars = [
         Mark(
-            "bars", [end - value], [len(names) - place], BLUE if value > 0 else ORANGE, end=[end],
+            "bars",
+            [end - value],
+            [len(names) - place],
+            BLUE if value > 0 else ORANGE,
+            end=[end],
             tips=[f"{name}: {value:+.2f}"],
         )
         for place, (name, value, end) in enumerate(zip(names, values, ends, strict=True))
-    ]  # fmt: skip
+    ]
     total = row["ln_lr"]
     bars.append(Mark("bars", [0], [0], BLACK, end=[total], tips=[f"ln L: {total:.2f}"]))
     labels = [f"{name}  {value:+.1f}" for name, value in zip(names, values, strict=True)]
@@ -111,10 +115,15 @@ def _detector_charts(name: str, detail: Detail, row: pd.Series) -> list[Chart]:
     bank = [
         Mark("line", match, np.sqrt(2 * (1 - match**2)), BLACK, "rms in noise", dashed=True),
         Mark(
-            "points", expected, residual, colour, "templates of the group", size=4,
+            "points",
+            expected,
+            residual,
+            colour,
+            "templates of the group",
+            size=4,
             tips=[f"template {template}" for template in detail.bank_rows],
         ),
-    ]  # fmt: skip
+    ]
     long = row["chirp_mass"] < _LONG_CHIRP
     picture = views.time_frequency(detail, span=2.0 if long else 0.4, quality=24 if long else 8)
     top = max(12.0, float(picture.energy.max()))
@@ -124,19 +133,25 @@ def _detector_charts(name: str, detail: Detail, row: pd.Series) -> list[Chart]:
     note = "" if own else f"Template {detail.template}; the ranking prefers another."
     return [
         Chart(
-            f"{name}: SNR {abs(peak):.1f}{xi2['a']}", Axis("time from the peak [ms]"),
-            Axis("SNR in phase with the peak"), series,
+            f"{name}: SNR {abs(peak):.1f}{xi2['a']}",
+            Axis("time from the peak [ms]"),
+            Axis("SNR in phase with the peak"),
+            series,
             note=note if row[f"snr_{name}"] > 0 else "No trigger in this detector.",
         ),
         Chart(
-            f"{name}: bank residuals{xi2['b']}", Axis("overlap with the trigger's template"),
-            Axis("|measured − expected SNR|"), bank,
+            f"{name}: bank residuals{xi2['b']}",
+            Axis("overlap with the trigger's template"),
+            Axis("|measured − expected SNR|"),
+            bank,
         ),
         Chart(
-            f"{name}: whitened strain", Axis("time from the peak [s]"),
-            Axis("frequency [Hz]", log=True), image=image,
+            f"{name}: whitened strain",
+            Axis("time from the peak [s]"),
+            Axis("frequency [Hz]", log=True),
+            image=image,
         ),
-    ]  # fmt: skip
+    ]
 
 
 @plot(columns=3)

@@ -40,7 +40,7 @@ def _one_a_year(y: Iterable[float]) -> Mark:
 
 
 def _at_far(run: Run, far: float) -> str:
-    return f"FAR {far:.2g} Hz" + " (extrapolated)" * bool(far < run._assessment.reach)
+    return f"FAR {far:.2g} Hz" + " (extrapolated)" * bool(far < run._assessment.lowest_measured_far)
 
 
 def _ratio_chart(title: str, table: pd.DataFrame, reach: float) -> Chart:
@@ -53,7 +53,7 @@ def _ratio_chart(title: str, table: pd.DataFrame, reach: float) -> Chart:
 @plot(columns=2)
 def vt_ratio(comparison: Comparison) -> list[Chart]:
     """Draw each trial's VT over the baseline's against false-alarm rate, by chirp-mass bin."""
-    reach = max(recovery.reach for recovery in comparison._recoveries.values())
+    reach = max(recovery.lowest_measured_far for recovery in comparison._recoveries.values())
     return [
         _ratio_chart(f"{trial} over {comparison.names[0]}", table, reach)
         for trial, table in comparison.curves().groupby("trial", sort=False)
@@ -107,7 +107,7 @@ def sensitive_volume(run: Run) -> list[Chart]:
     chart = Chart("", _FAR, Axis("", log=True), marks)
     low, high = chart.limits(1)
     y = Axis(f"VT [Gpc³ yr], {CONFIDENCE:.0%} bands", (low, high * (high / low) ** 0.3), log=True)
-    marks += [_one_a_year(y.limits or ()), extrapolated(run._assessment.reach)]
+    marks += [_one_a_year(y.limits or ()), extrapolated(run._assessment.lowest_measured_far)]
     return [Chart("Sensitive volume × time", _FAR, y, marks)]
 
 

@@ -28,7 +28,7 @@ class Factor(Protocol):
         """Return one finite value per row, which is added to ln L."""
 
 
-class Parts(NamedTuple):
+class SingleTriggers(NamedTuple):
     """The single-detector triggers of a table: each one's row, detector, group, SNR and time."""
 
     row: Array
@@ -46,7 +46,7 @@ class Subset(NamedTuple):
 
 
 @dataclass(eq=False)
-class Rows:
+class IndexedCandidates:
     """Candidates, with the indices that several built-in factors need worked out once."""
 
     candidates: Candidates
@@ -74,27 +74,27 @@ class Rows:
         return len(self) - sum(len(one.parents) for one in self.subsets)
 
     @cached_property
-    def parts(self) -> Parts:
+    def triggers(self) -> SingleTriggers:
         """The triggers that the rows consist of; subsets add none of their own."""
         row, detector = np.nonzero(self.candidates.snr[: self._originals] > 0)
         snr = self.candidates.snr[row, detector]
-        return Parts(row, detector, self.group[row], snr, self.candidates.gps[row])
+        return SingleTriggers(row, detector, self.group[row], snr, self.candidates.gps[row])
 
     def position(self, kind: str) -> Position:
         """Return where the triggers lie on the ρ–ξ² grid."""
         if ("position", kind) not in self.memory:
-            xi2 = self.candidates.xi2(kind)[self.parts.row, self.parts.detector]
+            xi2 = self.candidates.xi2(kind)[self.triggers.row, self.triggers.detector]
             grid = Grid(self.observation.config.snr_threshold)
-            self.memory["position", kind] = grid.locate(self.parts.snr, xi2)
+            self.memory["position", kind] = grid.locate(self.triggers.snr, xi2)
         return self.memory["position", kind]
 
-    def sum_parts(self, values: Array) -> Array:
+    def sum_triggers(self, values: Array) -> Array:
         """Add up one value per trigger within each row."""
-        sums = np.bincount(self.parts.row, values, self._originals).astype(float)
+        sums = np.bincount(self.triggers.row, values, self._originals).astype(float)
         if not self.subsets:
             return sums
         table = np.zeros((len(sums), len(self.candidates.detectors)))
-        table[self.parts.row, self.parts.detector] = values
+        table[self.triggers.row, self.triggers.detector] = values
         fewer = [table.take(parents, axis=0) @ keep for parents, keep in self.subsets]
         return np.concatenate([sums, *fewer])
 
@@ -106,9 +106,9 @@ class BuiltInFactor:
     key: tuple[Any, ...] = ()
     """The settings that the values depend on; equal keys give equal values."""
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         """Return the term for each row."""
         raise NotImplementedError
 
     def __call__(self, candidates: Candidates, observation: Observation) -> Array:
-        return self.evaluate(Rows(candidates, observation))
+        return self.evaluate(IndexedCandidates(candidates, observation))

@@ -13,7 +13,7 @@ from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates, members
 from lrexplore.config import Config
 from lrexplore.errors import InputError
-from lrexplore.ranking.factor import BuiltInFactor, Factor, Rows, Subset
+from lrexplore.ranking.factor import BuiltInFactor, Factor, IndexedCandidates, Subset
 from lrexplore.ranking.noise.background import Background, NoiseSnr, NoiseXi2
 from lrexplore.ranking.noise.rates import (
     CoincidenceRates,
@@ -34,7 +34,7 @@ NOISE_TERMS = ("noise_rate", "noise_detectors", "noise_time_phase", "noise_snr",
 T = TypeVar("T")
 
 
-class Recent:
+class Cache:
     """The last few results of each kind, so that a rerank redoes only what its change touches."""
 
     def __init__(self, size: int) -> None:
@@ -61,11 +61,11 @@ class SinglePenalty(BuiltInFactor):
     def __init__(self, config: Config) -> None:
         self.penalty, self.key = config.single_penalty, (config.single_penalty,)
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         return np.where(rows.candidates.is_single, self.penalty, 0.0)
 
 
-class Prepared:
+class WithSubsets:
     """Candidates followed by their subsets of two or more detectors, ready to be ranked often."""
 
     def __init__(self, candidates: Candidates, observation: Observation) -> None:
@@ -80,8 +80,8 @@ class Prepared:
         for parents, keep in subsets:
             table.snr[first : first + len(parents), keep == 0] = 0
             first += len(parents)
-        self.rows = Rows(table, observation, subsets)
-        self._terms = Recent(2)
+        self.rows = IndexedCandidates(table, observation, subsets)
+        self._terms = Cache(2)
 
     def term(self, factor: BuiltInFactor) -> Array:
         """Return a built-in factor's value for every row, subsets included."""
@@ -90,7 +90,7 @@ class Prepared:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """ln L of each candidate, and the row of `Prepared.rows` (its best subset) that gave it."""
+    """ln L of each candidate, and the row of `WithSubsets.rows` (its best subset) that gave it."""
 
     ln_lr: Array
     best: Array
@@ -101,12 +101,12 @@ class Scores:
         return {name: values[self.best[rows]] for name, values in self._terms.items()}
 
 
-class Models:
+class SharedModels:
     """The parts of the likelihood ratio that every configuration of one observation shares."""
 
     def __init__(self, observation: Observation) -> None:
         self.observation = observation
-        self.recent = Recent(3)
+        self.cache = Cache(3)
 
     @cached_property
     def network(self) -> NetworkVolumes:
@@ -123,24 +123,28 @@ class LikelihoodRatio:
     """ln L for one configuration, with the triggers near the ``removed`` times taken out."""
 
     def __init__(
-        self, models: Models, config: Config, removed: tuple[float, ...] = (),
+        self,
+        models: SharedModels,
+        config: Config,
+        removed: tuple[float, ...] = (),
         extra: Sequence[Factor] = (),
-    ) -> None:  # fmt: skip
+    ) -> None:
         observation = models.observation
         self.config, self.removed, self.extra = config, removed, tuple(extra)
 
         def shared(build: Callable[..., T], settings: str, *more: Any) -> T:
             key = (tuple(getattr(config, name) for name in settings.split()), more)
-            return models.recent.get(build.__name__, key, lambda: build(observation, config, *more))
+            return models.cache.get(build.__name__, key, lambda: build(observation, config, *more))
 
         removal = "background removal_window removal_delay record_length"
         mismatch = "mismatch_model mismatch_range"
         population = shared(PopulationModel, "population population_table")
         self.rates = shared(CoincidenceRates, removal, removed)
         self.background = shared(
-            Background, f"xi2 background_segment background_update background_smoothing {removal}",
+            Background,
+            f"xi2 background_segment background_update background_smoothing {removal}",
             removed,
-        )  # fmt: skip
+        )
         factors = [
             population,
             Volume(observation, models.volumes, population.prior, population.key),
@@ -156,12 +160,12 @@ class LikelihoodRatio:
         ]
         self.factors: dict[str, BuiltInFactor] = {factor.name: factor for factor in factors}
 
-    def ln_density(self, table: Prepared, names: Sequence[str]) -> Array:
+    def ln_density(self, table: WithSubsets, names: Sequence[str]) -> Array:
         """Return the sum of some built-in terms for the candidates as they are."""
         count = len(table.candidates)
         return np.sum([table.term(self.factors[name])[:count] for name in names], axis=0)
 
-    def __call__(self, table: Prepared) -> Scores:
+    def __call__(self, table: WithSubsets) -> Scores:
         """Rank a table of candidates."""
         disabled = set(self.config.disabled_terms)
         if self.config.xi2 == "none":
@@ -184,7 +188,7 @@ class LikelihoodRatio:
         return Scores(total[best], best, terms)
 
 
-def _checked(factor: Factor, rows: Rows) -> Array:
+def _checked(factor: Factor, rows: IndexedCandidates) -> Array:
     values = np.asarray(factor(rows.candidates, rows.observation), float)
     if values.shape != (len(rows),):
         raise InputError(

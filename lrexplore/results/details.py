@@ -58,7 +58,14 @@ class Detail:
         strain, series, bank = details.strain[row], details.series[row], details.bank[row]
         time = np.linspace(-STRAIN_BEFORE, STRAIN_AFTER, len(strain), endpoint=False) - gps % 1
         return cls(
-            gps, template, (np.arange(samples) - samples // 2) / WINDOW_RATE,
-            series[0, :samples], series[1, :samples], first_template + np.arange(members),
-            bank[0, :members], bank[1, :members], time, strain,
-        )  # fmt: skip
+            gps,
+            template,
+            (np.arange(samples) - samples // 2) / WINDOW_RATE,
+            series[0, :samples],
+            series[1, :samples],
+            first_template + np.arange(members),
+            bank[0, :members],
+            bank[1, :members],
+            time,
+            strain,
+        )

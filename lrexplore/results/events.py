@@ -64,9 +64,9 @@ def _flags(gps: Array, notes: Notes) -> Array:
 
 def events_table(assessment: Assessment, notes: Notes) -> pd.DataFrame:
     """Return the clustered candidates, best first."""
-    evidence, rows, far = assessment.evidence, assessment.rows, assessment.far
-    observation, found = evidence.observation, evidence.candidates[rows]
-    ranked = evidence.zero_lag.rows.detector_set[assessment.scores.best[rows]]
+    store, rows, far = assessment.store, assessment.rows, assessment.far
+    observation, found = store.observation, store.candidates[rows]
+    ranked = store.zero_lag.rows.detector_set[assessment.scores.best[rows]]
     gap = np.abs(found.gps[:, None] - np.array(assessment.ratio.removed)).min(
         axis=1, initial=np.inf
     )
@@ -77,7 +77,7 @@ def events_table(assessment: Assessment, notes: Notes) -> pd.DataFrame:
             "ln_lr": assessment.ln_lr,
             "far_hz": far,
             "far_extrapolated": far
-            < np.where(found.is_single, 1 / observation.live_time, assessment.reach),
+            < np.where(found.is_single, 1 / observation.live_time, assessment.lowest_measured_far),
             "fap": -np.expm1(-far * observation.live_time),
             "p_astro": assessment.p_astro,
             **trigger_columns(found, observation, assessment.config),

@@ -54,11 +54,16 @@ def _coinc(run: Run, event: int) -> Coinc:
         xi2 = float(found.xi2("a")[0, d]), float(found.xi2("b")[0, d])
         singles.append(
             Single(
-                name, detail.gps, detail.snr, WINDOW_RATE, frequency[band],
-                np.minimum(psd[d, band], _DEAF), float(horizon[d]),
+                name,
+                detail.gps,
+                detail.snr,
+                WINDOW_RATE,
+                frequency[band],
+                np.minimum(psd[d, band], _DEAF),
+                float(horizon[d]),
                 xi2 if found.seen[0, d] else None,
             )
-        )  # fmt: skip
+        )
     notes = {
         "approximant": config.approximant,
         "low-frequency-cutoff": f"{config.f_low:g}",
@@ -84,9 +89,13 @@ def _to_folder(run: Run, path: PathLike, far: float) -> list[Path]:
 
 
 def export(
-    run: Run, path: PathLike, *, event: int | None = None, far: float | None = None,
+    run: Run,
+    path: PathLike,
+    *,
+    event: int | None = None,
+    far: float | None = None,
     bank: bool = False,
-) -> list[Path]:  # fmt: skip
+) -> list[Path]:
     """Write a run's candidates, or its bank, in the form that ``path`` names; return the files.
 
     Args:

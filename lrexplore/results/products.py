@@ -6,9 +6,9 @@ from typing import Any
 
 from lrexplore.arrays import Array, Table
 from lrexplore.coincidence.candidates import Candidates
-from lrexplore.ranking.likelihood import Prepared
+from lrexplore.ranking.likelihood import WithSubsets
 from lrexplore.results.details import Details
-from lrexplore.significance.assessment import Evidence
+from lrexplore.significance.assessment import CandidateStore
 from lrexplore.simulate.injections import Injections
 
 
@@ -36,7 +36,7 @@ class Campaign:
 class Products:
     """``planted`` are a simulation's own signals; ``provenance`` holds versions and inputs."""
 
-    evidence: Evidence
+    store: CandidateStore
     notes: Notes
     provenance: dict[str, Any]
     details: Details | None = None
@@ -44,7 +44,7 @@ class Products:
     planted: Injections | None = None
 
     @cached_property
-    def injected(self) -> Prepared:
+    def injected(self) -> WithSubsets:
         """The injections' candidates, ready to be ranked."""
         assert self.campaign is not None
-        return Prepared(self.campaign.candidates, self.evidence.observation)
+        return WithSubsets(self.campaign.candidates, self.store.observation)

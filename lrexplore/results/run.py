@@ -71,7 +71,7 @@ class Run:
     @property
     def candidates(self) -> Candidates:
         """All candidates before ranking and clustering; the ``candidate`` column counts them."""
-        return self._products.evidence.candidates
+        return self._products.store.candidates
 
     @property
     def injections(self) -> Injections | None:
@@ -85,7 +85,7 @@ class Run:
 
     @property
     def _observation(self) -> Observation:
-        return self._products.evidence.observation
+        return self._products.store.observation
 
     def _check_factors(self, factors: Sequence[Factor] | None) -> None:
         if self._lost_factors and factors is None:
@@ -97,7 +97,7 @@ class Run:
     @cached_property
     def _assessment(self) -> Assessment:
         self._check_factors(None)
-        return assess(self._products.evidence, self.config, self.factors)
+        return assess(self._products.store, self.config, self.factors)
 
     @cached_property
     def _events(self) -> pd.DataFrame:

@@ -19,16 +19,22 @@ from lrexplore.io.tables import read_column, read_table, write_table
 from lrexplore.ranking.observation import Epochs, Observation
 from lrexplore.results.details import Details
 from lrexplore.results.products import Campaign, Notes, Products
-from lrexplore.significance.assessment import Evidence
+from lrexplore.significance.assessment import CandidateStore
 from lrexplore.simulate.injections import Injections
 
 FORMAT = "lrexplore run"
 FORMAT_VERSION = 1
 
 _ARRAYS = (
-    "group", "psd", "horizon", "counts", "xi2_moments", "frequency_moments", "neighbours",
+    "group",
+    "psd",
+    "horizon",
+    "counts",
+    "xi2_moments",
+    "frequency_moments",
+    "neighbours",
     "neighbour_match",
-)  # fmt: skip
+)
 
 
 class Stored(NamedTuple):
@@ -42,14 +48,14 @@ class Stored(NamedTuple):
 
 def write_run(path: PathLike, stored: Stored) -> None:
     """Write a run file. An earlier file of that name stays until this one is complete."""
-    products, evidence = stored.products, stored.products.evidence
-    observation, campaign = evidence.observation, products.campaign
+    products, store = stored.products, stored.products.store
+    observation, campaign = store.observation, products.campaign
     tables = {
         "bank": observation.bank,
         "epochs": observation.epochs,
         "record": observation.record,
-        "candidates": evidence.candidates,
-        "slides": evidence.slides,
+        "candidates": store.candidates,
+        "slides": store.slides,
         "notes": products.notes,
         "details": products.details,
         "planted": products.planted,
@@ -98,10 +104,13 @@ def _read(file: h5py.File) -> Stored:
     description = json.loads(columns(file, ["description"])["description"].tobytes())
     config, candidates = Config().replace(**description["config"]), table("candidates", Candidates)
     observation = Observation(
-        detectors=candidates.detectors, config=config, bank=table("bank", Bank),
-        epochs=table("epochs", Epochs), record=table("record", Record),
+        detectors=candidates.detectors,
+        config=config,
+        bank=table("bank", Bank),
+        epochs=table("epochs", Epochs),
+        record=table("record", Record),
         **columns(part("observation"), list(_ARRAYS)),
-    )  # fmt: skip
+    )
     campaign = None
     if "injections" in file:
         snr = columns(part("observation"), ["injection_snr"])["injection_snr"]
@@ -109,10 +118,13 @@ def _read(file: h5py.File) -> Stored:
             table("injections", Injections), snr, table("injection_candidates", Candidates)
         )
     products = Products(
-        Evidence(observation, candidates, table("slides", Candidates)), table("notes", Notes),
-        description["provenance"], optional("details", Details), campaign,
+        CandidateStore(observation, candidates, table("slides", Candidates)),
+        table("notes", Notes),
+        description["provenance"],
+        optional("details", Details),
+        campaign,
         optional("planted", Injections),
-    )  # fmt: skip
+    )
     _check_consistent(products)
     names = description["event_columns"]
     values = columns(part("events"), [str(index) for index in range(len(names))]).values()
@@ -122,7 +134,7 @@ def _read(file: h5py.File) -> Stored:
 
 def _check_consistent(products: Products) -> None:
     """Raise ValueError if tables refer to rows that are not there. Compiled code trusts them."""
-    evidence, observation = products.evidence, products.evidence.observation
+    store, observation = products.store, products.store.observation
     templates, epochs, detectors = (
         len(observation.bank),
         len(observation.epochs),
@@ -137,7 +149,7 @@ def _check_consistent(products: Products) -> None:
     indices = [(observation.group, groups), (observation.record.group, groups)]
     indices += [(observation.record.detector, detectors), (observation.neighbours, templates)]
     injected = [products.campaign.candidates] if products.campaign else []
-    for table in (evidence.candidates, evidence.slides, *injected):
+    for table in (store.candidates, store.slides, *injected):
         indices += [(table.template, templates), (table.epoch, epochs)]
         if not all(np.isfinite(column).all() for column in table.columns().values()):
             raise ValueError("a candidate has a value that is not finite")

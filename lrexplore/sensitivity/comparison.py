@@ -84,7 +84,8 @@ class Comparison:
                     "found": old.sum(axis=1),
                     "gained": (new & ~old).sum(axis=1),
                     "lost": (old & ~new).sum(axis=1),
-                    "extrapolated": values < max(baseline.reach, recovery.reach),
+                    "extrapolated": values
+                    < max(baseline.lowest_measured_far, recovery.lowest_measured_far),
                 }
                 tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
@@ -124,11 +125,17 @@ class Comparison:
                     )
                 rows.append(
                     (
-                        name, row, "gained" if new[row] else "lost", bins[row], injections.gps[row],
-                        *(one.ln_lr[row] for one in pair), *(one.far[row] for one in pair),
-                        cause, sign * float(amount),
+                        name,
+                        row,
+                        "gained" if new[row] else "lost",
+                        bins[row],
+                        injections.gps[row],
+                        *(one.ln_lr[row] for one in pair),
+                        *(one.far[row] for one in pair),
+                        cause,
+                        sign * float(amount),
                     )
-                )  # fmt: skip
+                )
         names = "trial injection change bin gps ln_lr_before ln_lr_after far_before far_after"
         return pd.DataFrame(rows, columns=[*names.split(), "moved_by", "moved"])
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lrexplore.arrays import Array
-from lrexplore.ranking.likelihood import Prepared, Scores
+from lrexplore.ranking.likelihood import Scores, WithSubsets
 from lrexplore.significance.assessment import Assessment
 from lrexplore.significance.far import FarModel
 from lrexplore.simulate.injections import Injections
@@ -21,8 +21,8 @@ _OWN_MERIT = 2.0  # in ln L
 class Recovery:
     """Per injection: its best ``candidate`` (−1 if none) and that one's ``ln_lr`` (−∞ if missed).
 
-    ``searched`` says whether it lies in the searched time. ``reach`` is the lowest FAR in Hz
-    that the data support without extrapolation.
+    ``searched`` says whether it lies in the searched time. ``lowest_measured_far`` is the lowest
+    FAR in Hz that the data support without extrapolation.
     """
 
     injections: Injections
@@ -31,7 +31,7 @@ class Recovery:
     ln_lr: Array
     scores: Scores
     model: FarModel
-    reach: float
+    lowest_measured_far: float
 
     @cached_property
     def far(self) -> Array:
@@ -39,7 +39,7 @@ class Recovery:
         return np.where(self.ln_lr > -np.inf, self.model.curve(self.ln_lr), np.inf)
 
 
-def recover(injections: Injections, table: Prepared, assessment: Assessment) -> Recovery:
+def recover(injections: Injections, table: WithSubsets, assessment: Assessment) -> Recovery:
     """Rank the injections' candidates, and cluster each with the candidates already in the data.
 
     A faint injection must not be credited with a candidate that was there without it. So it has
@@ -49,7 +49,7 @@ def recover(injections: Injections, table: Prepared, assessment: Assessment) -> 
     order = np.lexsort([-scores.ln_lr, found.trial])
     best = order[np.flatnonzero(np.diff(found.trial[order], prepend=-1))]
 
-    gps, window = assessment.evidence.candidates.gps, assessment.config.cluster_window
+    gps, window = assessment.store.candidates.gps, assessment.config.cluster_window
     bounds = np.searchsorted(gps, found.gps[best, None] + np.array([-window, window]))
     rivals = np.append(assessment.scores.ln_lr, -np.inf)
     rival = np.maximum.reduceat(rivals, bounds.ravel())[::2] if len(best) else np.zeros(0)
@@ -59,7 +59,13 @@ def recover(injections: Injections, table: Prepared, assessment: Assessment) -> 
     candidate, ln_lr = np.full(len(injections), -1), np.full(len(injections), -np.inf)
     candidate[found.trial[best]] = best
     ln_lr[found.trial[best]] = np.where(survives, scores.ln_lr[best], -np.inf)
-    searched = assessment.evidence.observation.epochs.index(injections.gps) >= 0
+    searched = assessment.store.observation.epochs.index(injections.gps) >= 0
     return Recovery(
-        injections, searched, candidate, ln_lr, scores, assessment.model, assessment.reach
+        injections,
+        searched,
+        candidate,
+        ln_lr,
+        scores,
+        assessment.model,
+        assessment.lowest_measured_far,
     )

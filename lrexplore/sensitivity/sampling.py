@@ -154,9 +154,14 @@ class _Network:
         patterns = [antenna_response(d, longitude, dec, polarization)[:2] for d in self.detectors]
         response = np.column_stack([complex_response(*one, cos_inclination) for one in patterns])
         return _Pool(
-            *population.draw(rng, count), gps, ra, dec, polarization,
-            np.arccos(cos_inclination), abs(response) ** 2 * self._on[piece],
-        )  # fmt: skip
+            *population.draw(rng, count),
+            gps,
+            ra,
+            dec,
+            polarization,
+            np.arccos(cos_inclination),
+            abs(response) ** 2 * self._on[piece],
+        )
 
     def snr(self, population: Population, pool: _Pool, distance: Array) -> Array:
         """Return the estimated network SNR as [source, distance in Mpc]."""
@@ -284,15 +289,24 @@ def _sample(
     stretch = 1 + _redshift(distance) if population.redshifted else 1.0
     mass1, mass2 = rows.mass1 * stretch, rows.mass2 * stretch
     return make_injections(
-        gps=rows.gps, mass1=mass1, mass2=mass2, spin1=rows.spin1, spin2=rows.spin2,
-        distance=distance, ra=rows.ra, dec=rows.dec, polarization=rows.polarization,
-        inclination=rows.inclination, phase=rng.uniform(0, 2 * np.pi, count),
+        gps=rows.gps,
+        mass1=mass1,
+        mass2=mass2,
+        spin1=rows.spin1,
+        spin2=rows.spin2,
+        distance=distance,
+        ra=rows.ra,
+        dec=rows.dec,
+        polarization=rows.polarization,
+        inclination=rows.inclination,
+        phase=rng.uniform(0, 2 * np.pi, count),
         # Spins are set at 20 Hz, or earlier for a binary that is no longer inspiralling there.
         f_ref=np.minimum(20.0, 0.01 / ((mass1 + mass2) * lal.MTSUN_SI)),
-        approximant=population.approximant, population=population.name,
+        approximant=population.approximant,
+        population=population.name,
         weight=network.years * share[:, -1] / (len(pool) * chance * (accept[shell] + floor)),
         reach=np.minimum(distance / limit, 1),
-    )  # fmt: skip
+    )
 
 
 def _choose(size: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -134,7 +134,7 @@ def volume_table(recovery: Recovery, far: float | Sequence[float] | Array) -> pd
             "found": found.sum(axis=1),
             "injected": len(rows),
             "effective": vt[0] ** 2 / square,
-            "extrapolated": values < recovery.reach,
+            "extrapolated": values < recovery.lowest_measured_far,
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)

@@ -84,10 +84,16 @@ def _draw_set(
     values = np.zeros((4, count, len(observation.detectors)), np.float32)
     values[:, :, columns] = snr, delay, rng.uniform(-np.pi, np.pi, shape), xi2
     candidates = Candidates(
-        observation.detectors, gps, template.astype(np.int32), epoch.astype(np.int32),
-        np.zeros(count, np.int32), values[0], values[1], values[2],
+        observation.detectors,
+        gps,
+        template.astype(np.int32),
+        epoch.astype(np.int32),
+        np.zeros(count, np.int32),
+        values[0],
+        values[1],
+        values[2],
         np.repeat(values[3, ..., None], 3, axis=2),
-    )  # fmt: skip
+    )
     loud = candidates.network_snr >= config.network_snr_threshold
     return Draws(candidates[loud], ln_density[loud])
 

@@ -70,11 +70,23 @@ def make_injections(
     Spins are (x, y, z) or [row, xyz]. Units are those of `Injections`.
     """
     given = {
-        "gps": gps, "mass1": mass1, "mass2": mass2, "distance": distance, "spin1": spin1,
-        "spin2": spin2, "ra": ra, "dec": dec, "polarization": polarization,
-        "inclination": inclination, "phase": phase, "f_ref": f_ref, "weight": weight,
-        "reach": reach, "approximant": approximant, "population": population,
-    }  # fmt: skip
+        "gps": gps,
+        "mass1": mass1,
+        "mass2": mass2,
+        "distance": distance,
+        "spin1": spin1,
+        "spin2": spin2,
+        "ra": ra,
+        "dec": dec,
+        "polarization": polarization,
+        "inclination": inclination,
+        "phase": phase,
+        "f_ref": f_ref,
+        "weight": weight,
+        "reach": reach,
+        "approximant": approximant,
+        "population": population,
+    }
     columns: dict[str, Array] = {}
     for name, values in given.items():
         text, vector = name in ("approximant", "population"), name.startswith("spin")
@@ -220,9 +232,12 @@ def _response(injections: Injections, row: int, detector: str) -> tuple[float, f
     gps = lal.LIGOTimeGPS(float(injections.gps[row]))
     ra, dec = float(injections.ra[row]), float(injections.dec[row])
     plus, cross = lal.ComputeDetAMResponse(
-        site(detector).response, ra, dec, float(injections.polarization[row]),
+        site(detector).response,
+        ra,
+        dec,
+        float(injections.polarization[row]),
         lal.GreenwichMeanSiderealTime(gps),
-    )  # fmt: skip
+    )
     return plus, cross, lal.TimeDelayFromEarthCenter(site(detector).location, ra, dec, gps)
 
 
@@ -261,9 +276,11 @@ def _polarizations(injections: Injections, row: int, octaves: list[_Octave]) -> 
     name = str(injections.approximant[row])
     model = approximant_number(name)
     binary = (
-        injections.mass1[row] * lal.MSUN_SI, injections.mass2[row] * lal.MSUN_SI,
-        *map(float, injections.spin1[row]), *map(float, injections.spin2[row]),
-    )  # fmt: skip
+        injections.mass1[row] * lal.MSUN_SI,
+        injections.mass2[row] * lal.MSUN_SI,
+        *map(float, injections.spin1[row]),
+        *map(float, injections.spin2[row]),
+    )
     view = injections.distance[row] * 1e6 * lal.PC_SI, float(injections.inclination[row])
     phase, f_ref = float(injections.phase[row]), float(injections.f_ref[row])
     nodes = np.concatenate([octave.frequency for octave in octaves])
@@ -286,9 +303,19 @@ def _polarizations(injections: Injections, row: int, octaves: list[_Octave]) -> 
             ringdown = min(0.2 / _total_mass(injections, row), 4096)
             f_max = 2.0 ** ceil(log2(max(frequency[-1] + step, ringdown)))
             pair = lalsimulation.SimInspiralFD(
-                *binary, *view, phase, 0.0, 0.0, 0.0,
-                step, frequency[0], f_max, f_ref, options, model,
-            )  # fmt: skip
+                *binary,
+                *view,
+                phase,
+                0.0,
+                0.0,
+                0.0,
+                step,
+                frequency[0],
+                f_max,
+                f_ref,
+                options,
+                model,
+            )
             values = np.array(
                 [one.data.data[np.rint(frequency / step).astype(int)] for one in pair]
             )

@@ -51,25 +51,41 @@ def demo_simulation() -> Simulation:
     mass1, mass2 = component_masses(chirp, ratio)
     u = np.random.default_rng(1).random((4, len(time)))
     signals = make_injections(
-        gps=START + time, mass1=mass1, mass2=mass2, distance=1.0, ra=2 * np.pi * u[0],
-        dec=np.arcsin(2 * u[1] - 1), polarization=np.pi * u[2], inclination=u[3],
+        gps=START + time,
+        mass1=mass1,
+        mass2=mass2,
+        distance=1.0,
+        ra=2 * np.pi * u[0],
+        dec=np.arcsin(2 * u[1] - 1),
+        polarization=np.pi * u[2],
+        inclination=u[3],
         approximant="IMRPhenomXAS",
-    )  # fmt: skip
+    )
     ligo = {name: curves[name] for name in ("H1", "L1")}
     signals = replace(signals, distance=np.linalg.norm(optimal_snr(signals, ligo), axis=1) / snr)
     return Simulation(
-        curves, DURATION, START, seed=1, glitches=GlitchModel().scaled(GLITCH_FACTOR), drift=0.05,
+        curves,
+        DURATION,
+        START,
+        seed=1,
+        glitches=GlitchModel().scaled(GLITCH_FACTOR),
+        drift=0.05,
         segments={name: (START + np.array(one)).tolist() for name, one in spans.items()},
         signals=signals,
-    )  # fmt: skip
+    )
 
 
 def demo_search(*, injections: int = 0, workers: Any = None, progress: bool = True) -> Run:
     """Search the simulated observation afresh."""
     return search(
-        demo_simulation(), bank="demo", config=CONFIG, injections="demo" if injections else None,
-        injection_count=injections, workers=workers, progress=progress,
-    )  # fmt: skip
+        demo_simulation(),
+        bank="demo",
+        config=CONFIG,
+        injections="demo" if injections else None,
+        injection_count=injections,
+        workers=workers,
+        progress=progress,
+    )
 
 
 def demo_run(*, workers: Any = None, progress: bool = True) -> Run:

@@ -53,9 +53,13 @@ def _simulation(duration: int, glitchy: bool) -> Simulation:
     loud = np.flatnonzero(np.linalg.norm(optimal_snr(drawn, quiet.noise_curves), axis=1) > LOUD_SNR)
     chosen = np.random.default_rng(seed).permutation(loud)[:count]
     return Simulation(
-        curves, duration, seed=seed, glitches=GlitchModel() if glitchy else None,
-        drift=O3_DRIFT * glitchy, signals=drawn[chosen],
-    )  # fmt: skip
+        curves,
+        duration,
+        seed=seed,
+        glitches=GlitchModel() if glitchy else None,
+        drift=O3_DRIFT * glitchy,
+        signals=drawn[chosen],
+    )
 
 
 def _comparisons(run: Run, noise: str, progress: bool) -> pd.DataFrame:
@@ -110,9 +114,16 @@ def injection_study(
                 else _simulation(seconds, noise == "glitchy")
             )
             search(
-                strain, bank=templates, config=config, injections=populations, span=span,
-                injection_count=count, output=path, workers=workers, progress=progress,
-            )  # fmt: skip
+                strain,
+                bank=templates,
+                config=config,
+                injections=populations,
+                span=span,
+                injection_count=count,
+                output=path,
+                workers=workers,
+                progress=progress,
+            )
         tables.append(_comparisons(open_run(path), noise, progress))
     table = pd.concat(tables, ignore_index=True)
     with atomic_output(home / "study.csv") as temporary:

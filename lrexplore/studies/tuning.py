@@ -62,9 +62,12 @@ def _trials(
 
 
 def sweep(
-    run: Run, settings: Mapping[str, Sequence[Any]], *, far: float = ONE_PER_YEAR,
+    run: Run,
+    settings: Mapping[str, Sequence[Any]],
+    *,
+    far: float = ONE_PER_YEAR,
     progress: bool = True,
-) -> pd.DataFrame:  # fmt: skip
+) -> pd.DataFrame:
     """Return the VT ratio to ``run`` in each bin, for every combination of the settings' values."""
     rows = [
         point | row
@@ -96,9 +99,13 @@ class Tuning:
 
 
 def tune(
-    run: Run, settings: Mapping[str, Sequence[Any]], *, far: float = ONE_PER_YEAR,
-    mass_bin: str | None = None, progress: bool = True,
-) -> Tuning:  # fmt: skip
+    run: Run,
+    settings: Mapping[str, Sequence[Any]],
+    *,
+    far: float = ONE_PER_YEAR,
+    mass_bin: str | None = None,
+    progress: bool = True,
+) -> Tuning:
     """Find the combination of values with the highest VT, in one bin or on average over all."""
     baseline = run._recovery
     first_half = np.random.default_rng(0).permutation(len(baseline.ln_lr)) % 2 == 0

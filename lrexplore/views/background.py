@@ -40,11 +40,14 @@ class Background:
 def _unremoved(run: Run) -> Run:
     """Return the ranking with nothing removed. Every choice of removals shares one."""
     config = run.config.replace(
-        remove_contamination=False, removal_far=0, removal_window=0, removal_times=(),
+        remove_contamination=False,
+        removal_far=0,
+        removal_window=0,
+        removal_times=(),
         removal_exempt=(),
-    )  # fmt: skip
+    )
     key = config, tuple(map(id, run.factors))
-    return run._products.evidence.models.recent.get("unremoved", key, lambda: run.rerank(config))
+    return run._products.store.models.cache.get("unremoved", key, lambda: run.rerank(config))
 
 
 def background(run: Run, group: int | None = None, detector: str | None = None) -> Background:
@@ -88,10 +91,17 @@ def background(run: Run, group: int | None = None, detector: str | None = None) 
         )
 
     return Background(
-        group, run.detectors[column], after.kind, snr, xi2,
-        ln_density(_unremoved(run)._assessment.ratio.background), ln_density(after),
-        went.snr, went.xi2_values[:, XI2_KINDS.index(after.kind)], int(own.sum()),
-    )  # fmt: skip
+        group,
+        run.detectors[column],
+        after.kind,
+        snr,
+        xi2,
+        ln_density(_unremoved(run)._assessment.ratio.background),
+        ln_density(after),
+        went.snr,
+        went.xi2_values[:, XI2_KINDS.index(after.kind)],
+        int(own.sum()),
+    )
 
 
 def removals(run: Run) -> pd.DataFrame:

@@ -51,7 +51,7 @@ def recovered(run: Run) -> Candidates:
         order = np.lexsort([-found.network_snr, found.trial])
         return found[order[np.diff(found.trial[order], prepend=-1) > 0]]
 
-    return run._products.evidence.models.recent.get("loudest of each injection", (), build)
+    return run._products.store.models.cache.get("loudest of each injection", (), build)
 
 
 def group_name(run: Run, group: int) -> str:

@@ -62,9 +62,12 @@ def _all_sets(detectors: tuple[str, ...], fourth: tuple[float, ...], noise: bool
 
 
 def network_map(
-    seen: Sequence[str] = ("H1", "K1"), horizons: Mapping[str, float] | None = None, *,
-    axes: Sequence[str] | None = None, noise: bool = True,
-) -> NetworkMap:  # fmt: skip
+    seen: Sequence[str] = ("H1", "K1"),
+    horizons: Mapping[str, float] | None = None,
+    *,
+    axes: Sequence[str] | None = None,
+    noise: bool = True,
+) -> NetworkMap:
     """Return P(``seen`` | horizons). The defaults are the paper's Hanford–KAGRA figure.
 
     ``horizons`` names three or four operating detectors. The ratios of the two ``axes``, by
@@ -92,8 +95,12 @@ def network_map(
         return foreseen_horizon(name, run) / foreseen_horizon(reference, run)
 
     return NetworkMap(
-        chosen, reference, (x, y), RATIOS.copy(),
+        chosen,
+        reference,
+        (x, y),
+        RATIOS.copy(),
         table[..., sum(1 << order.index(name) for name in chosen)].copy(),
-        (given[x] / unit, given[y] / unit), dict(sorted(sets.items(), key=lambda s: len(s[0]))),
+        (given[x] / unit, given[y] / unit),
+        dict(sorted(sets.items(), key=lambda s: len(s[0]))),
         {run: (foreseen(x, run), foreseen(y, run)) for run in ("O3", "O4", "O5")},
-    )  # fmt: skip
+    )

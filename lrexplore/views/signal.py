@@ -67,8 +67,15 @@ def signal_model(
     likely = wide[np.any([level > level.max() - 8 for level in levels], axis=0)]
     cut = np.geomspace(likely[0] / 1.05, likely[-1] * 1.05, 64)
     return SignalModel(
-        at[0], run.detectors[column], kind, snrs, xi2,
-        ln_density(config.signal_model, snrs, xi2[:, None]), snr, cut,
+        at[0],
+        run.detectors[column],
+        kind,
+        snrs,
+        xi2,
+        ln_density(config.signal_model, snrs, xi2[:, None]),
+        snr,
+        cut,
         {model: np.exp(ln_density(model, snr, cut)) for model in ("o3", "o4", "exact")},
-        found.snr[:, column], found.xi2(kind)[:, column],
-    )  # fmt: skip
+        found.snr[:, column],
+        found.xi2(kind)[:, column],
+    )

@@ -70,7 +70,7 @@ def _overlays(
     run: Run, first: int, second: int, chirp_mass: float, distance_ratio: float
 ) -> tuple[Array, Array]:
     """Return the differences of the injections like this slice, and of some slid noise."""
-    found, slides = choices.recovered(run), run._products.evidence.slides
+    found, slides = choices.recovered(run), run._products.store.slides
     found = found[found.seen[:, first] & found.seen[:, second]]
     horizon = run._observation.horizon[found.epoch, :, found.template]
     ratio = horizon[:, first] * found.snr[:, second] / (horizon[:, second] * found.snr[:, first])
@@ -82,10 +82,15 @@ def _overlays(
 
 
 def time_phase(
-    horizons: Mapping[str, float] | None = None, snr: Mapping[str, float] | None = None, *,
-    distance_ratio: float | None = None, chirp_mass: float | None = None,
-    third: tuple[float, float] | None = None, run: Run | None = None, event: int | None = None,
-) -> TimePhase:  # fmt: skip
+    horizons: Mapping[str, float] | None = None,
+    snr: Mapping[str, float] | None = None,
+    *,
+    distance_ratio: float | None = None,
+    chirp_mass: float | None = None,
+    third: tuple[float, float] | None = None,
+    run: Run | None = None,
+    event: int | None = None,
+) -> TimePhase:
     """Return the density of Δt and Δφ of a pair, at given ``horizons`` in Mpc and ``snr``.
 
     The defaults are the paper's Hanford–KAGRA slice, whose distance ratio is 54.7. Its text says
@@ -155,14 +160,30 @@ def time_phase(
         for one in (horizon, [loud[name] for name in names], moments)
     )
     ln_density = ln_signal_density(
-        names, horizon_rows, snr_rows, differences[0], differences[1], moment_rows,
+        names,
+        horizon_rows,
+        snr_rows,
+        differences[0],
+        differences[1],
+        moment_rows,
         volumes(names, horizon, config.snr_threshold, noise=True).at_least[-1:],
-        config.snr_threshold, config.coincidence_slack,
-    )  # fmt: skip
+        config.snr_threshold,
+        config.coincidence_slack,
+    )
     density = np.exp(ln_density - ln_density.max()).reshape(phases, times)
     density /= density.mean() * 2 * window * 2 * np.pi
     return TimePhase(
-        reach, {name: loud[name] for name in names}, mass, ratio, third, delay, phase, density,
-        density.mean(axis=0) * 2 * np.pi, density.mean(axis=1) * 2 * window,
-        injections, slides, candidate,
-    )  # fmt: skip
+        reach,
+        {name: loud[name] for name in names},
+        mass,
+        ratio,
+        third,
+        delay,
+        phase,
+        density,
+        density.mean(axis=0) * 2 * np.pi,
+        density.mean(axis=1) * 2 * window,
+        injections,
+        slides,
+        candidate,
+    )

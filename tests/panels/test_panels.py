@@ -124,8 +124,10 @@ def test_model_panels_open_on_the_paper_without_a_run(monkeypatch):
 def test_panels_on_one_run_share_their_settings(small_run):
     run = small_run.rerank()
     first, second, apart = (
-        panels.mismatch(run), panels.workbench(run), panels.mismatch(panels.Session(run))
-    )  # fmt: skip
+        panels.mismatch(run),
+        panels.workbench(run),
+        panels.mismatch(panels.Session(run)),
+    )
     move(first, mismatch_range=(0.1, 0.2))
     assert second._controls["mismatch_range"].value == (0.1, 0.2)
     assert "<td>mismatch_range</td><td>(0.001, 0.3)</td><td>(0.1, 0.2)</td>" in words(second)

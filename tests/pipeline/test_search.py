@@ -24,7 +24,7 @@ CONFIG = lx.Config(epoch_length=32, psd_length=64, slide_time=1e4, noise_draws=1
 def assert_same(first, second):
     pd.testing.assert_frame_equal(first.events(), second.events(), check_exact=True)
     for table in ("candidates", "slides"):
-        ours, theirs = (getattr(run._products.evidence, table).columns() for run in (first, second))
+        ours, theirs = (getattr(run._products.store, table).columns() for run in (first, second))
         assert all(np.array_equal(ours[name], theirs[name]) for name in ours)
     assert np.array_equal(first._observation.record.gps, second._observation.record.gps)
 
@@ -36,10 +36,13 @@ def files(tmp_path_factory, small_bank):
     times = START + np.array([20.5, 220.5])
     spans = {"H1": [(0, 300)], "L1": [(40, 150), (160, 170), (180, 300)], "V1": [(100, 260)]}
     simulation = lx.Simulation(
-        {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3"}, 300, START, seed=3,
+        {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3"},
+        300,
+        START,
+        seed=3,
         segments={name: (START + np.array(one)).tolist() for name, one in spans.items()},
         signals=lx.make_injections(gps=times, mass1=36, mass2=30, distance=300),
-    )  # fmt: skip
+    )
     lx.write_bank(small_bank, folder.parent / "bank.h5")
     lx.write_config(CONFIG, folder.parent / "config.toml")
     return [
@@ -193,9 +196,12 @@ def test_the_same_command_goes_on_after_a_signal(serial, files, tmp_path, sent, 
     command = [sys.executable, "-m", "lrexplore", "search", *files, "-o", output, "--workers", "2"]
     command += ["--bank", shared / "bank.h5", "--config", shared / "config.toml"]
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True,
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:  # fmt: skip
+    ) as process:
         wait_for(lambda: len(list(tmp_path.glob("*.parts/*.npz"))) >= 3)
         os.killpg(process.pid, sent)
         assert "Traceback" not in process.communicate()[1]
@@ -222,9 +228,14 @@ def test_dask_with_a_worker_killed_midway_equals_serial(serial, files, small_ban
         try:
             client.wait_for_workers(2, timeout=120)
             running = thread.submit(
-                lx.search, files, bank=small_bank, config=CONFIG, output=tmp_path / "run.h5",
-                workers=cluster.scheduler_address, progress=False,
-            )  # fmt: skip
+                lx.search,
+                files,
+                bank=small_bank,
+                config=CONFIG,
+                output=tmp_path / "run.h5",
+                workers=cluster.scheduler_address,
+                progress=False,
+            )
             wait_for(lambda: running.done() or len(list(tmp_path.glob("*.parts/*.npz"))) >= 2)
             pair[0].kill()
             assert not running.done()

@@ -11,8 +11,8 @@ from lrexplore.ranking.likelihood import (
     NOISE_TERMS,
     SIGNAL_TERMS,
     LikelihoodRatio,
-    Models,
-    Prepared,
+    SharedModels,
+    WithSubsets,
 )
 from lrexplore.ranking.signal.population import PopulationModel, template_prior
 from lrexplore.significance.draws import draw_noise
@@ -26,8 +26,8 @@ CONFIGS = [
 
 
 def ranked(run, candidates, config):
-    evidence = run._products.evidence
-    return LikelihoodRatio(evidence.models, config)(Prepared(candidates, evidence.observation))
+    store = run._products.store
+    return LikelihoodRatio(store.models, config)(WithSubsets(candidates, store.observation))
 
 
 def made_up(run, snr, xi2=1.0):
@@ -59,7 +59,7 @@ def test_ln_lr_is_finite_from_threshold_to_snr_10000(demo, config, snr, xi2):
 def test_with_no_background_ln_lr_rises_with_snr(demo, config):
     empty = replace(demo._observation, record=demo._observation.record[:0])
     candidates = made_up(demo, np.outer([7, 8, 10, 15, 30, 100, 300], [1, 0, 0, 0]))
-    ln_lr = LikelihoodRatio(Models(empty), config)(Prepared(candidates, empty)).ln_lr
+    ln_lr = LikelihoodRatio(SharedModels(empty), config)(WithSubsets(candidates, empty)).ln_lr
     assert np.all(np.diff(ln_lr) > 0)
 
 
@@ -69,8 +69,8 @@ def test_both_hypotheses_are_normalised(small_run):
     )
     candidates, ln_drawn = draw_noise(observation, 300_000)
     ratio, table = (
-        LikelihoodRatio(Models(observation), small_run.config),
-        Prepared(candidates, observation),
+        LikelihoodRatio(SharedModels(observation), small_run.config),
+        WithSubsets(candidates, observation),
     )
     assert np.exp(-ratio.ln_density(table, NOISE_TERMS) - ln_drawn).sum() == pytest.approx(
         1, abs=0.05
@@ -84,17 +84,22 @@ def test_the_order_of_detectors_changes_nothing(demo):
     old, found, order = demo._observation, demo.candidates, [2, 0, 3, 1]
     names = tuple(old.detectors[d] for d in order)
     new = replace(
-        old, detectors=names, epochs=replace(old.epochs, operating=old.epochs.operating[:, order]),
-        psd=old.psd[:, order], horizon=old.horizon[:, order], counts=old.counts[:, :, order],
+        old,
+        detectors=names,
+        epochs=replace(old.epochs, operating=old.epochs.operating[:, order]),
+        psd=old.psd[:, order],
+        horizon=old.horizon[:, order],
+        counts=old.counts[:, :, order],
         record=replace(old.record, detector=np.argsort(order).astype("u1")[old.record.detector]),
-        xi2_moments=old.xi2_moments[:, order], frequency_moments=old.frequency_moments[:, order],
-    )  # fmt: skip
+        xi2_moments=old.xi2_moments[:, order],
+        frequency_moments=old.frequency_moments[:, order],
+    )
     moved = replace(
         found,
         detectors=names,
         **{k: getattr(found, k)[:, order] for k in ("snr", "delay", "phase", "xi2_values")},
     )
-    ln_lr = LikelihoodRatio(Models(new), demo.config)(Prepared(moved, new)).ln_lr
+    ln_lr = LikelihoodRatio(SharedModels(new), demo.config)(WithSubsets(moved, new)).ln_lr
     assert ln_lr == pytest.approx(ranked(demo, found, demo.config).ln_lr, abs=0.01)
 
 

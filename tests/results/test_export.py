@@ -18,9 +18,16 @@ HOSTILE = '=cmd|"/C calc"!A0, <b>&amp;</b>\x01'
 def simulated_run(ra, dec):
     """A loud signal in three detectors, with a fourth that is on but too weak to trigger."""
     signal = lx.make_injections(
-        gps=START + 20.3, mass1=22.0, mass2=18.0, distance=600.0, ra=ra, dec=dec,
-        inclination=0.5, polarization=0.3, approximant="IMRPhenomD",
-    )  # fmt: skip
+        gps=START + 20.3,
+        mass1=22.0,
+        mass2=18.0,
+        distance=600.0,
+        ra=ra,
+        dec=dec,
+        inclination=0.5,
+        polarization=0.3,
+        approximant="IMRPhenomD",
+    )
     curve = lx.read_noise_curve("aLIGOZeroDetHighPower")
     curves = {"H1": curve, "L1": curve, "V1": curve.scaled(0.7), "K1": curve.scaled(0.01)}
     bank = lx.Bank(np.array([22.0, 30.0, 14.0]), np.array([18.0, 25.0, 12.0]), name=HOSTILE)

@@ -54,14 +54,12 @@ def test_false_alarm_rates_are_calibrated(detectors, glitchy):
 
 
 def test_rates_fall_with_rank_and_are_marked_beyond_the_slides(small_run):
-    events, evidence = small_run.events(), small_run._products.evidence
+    events, store = small_run.events(), small_run._products.store
     assert events["far_hz"].is_monotonic_increasing
     assert events["fap"].to_numpy() == pytest.approx(
         1 - np.exp(-events["far_hz"] * small_run.live_time), abs=1e-12
     )
-    assert (
-        events["far_extrapolated"].iloc[0] and events["far_hz"].iloc[0] < 1 / evidence.slid_time()
-    )
+    assert events["far_extrapolated"].iloc[0] and events["far_hz"].iloc[0] < 1 / store.slid_time()
     counts = small_run.counts()
     assert counts["extrapolated"].is_monotonic_increasing and 0 < counts["extrapolated"].mean() < 1
 

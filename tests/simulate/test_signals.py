@@ -44,9 +44,26 @@ def test_strain_is_that_of_lalsimulation_in_amplitude_time_and_phase(name, tilt)
     rows = binary(36, 22, spin1=(tilt, 0, 0.3), spin2=(0, tilt, -0.2), approximant=name)
     spectra = signal_spectra(rows, 0, DETECTORS, GPS - 60, 64, RATE)
     plus, cross = lalsimulation.SimInspiralTD(
-        36 * lal.MSUN_SI, 22 * lal.MSUN_SI, tilt, 0, 0.3, 0, tilt, -0.2, 400e6 * lal.PC_SI,
-        0.9, 0.3, 0, 0, 0, 1 / 4096, 8.0, 20.0, None, getattr(lalsimulation, name),
-    )  # fmt: skip
+        36 * lal.MSUN_SI,
+        22 * lal.MSUN_SI,
+        tilt,
+        0,
+        0.3,
+        0,
+        tilt,
+        -0.2,
+        400e6 * lal.PC_SI,
+        0.9,
+        0.3,
+        0,
+        0,
+        0,
+        1 / 4096,
+        8.0,
+        20.0,
+        None,
+        getattr(lalsimulation, name),
+    )
     plus.epoch += float(rows.gps[0])
     cross.epoch += float(rows.gps[0])
     for detector, ours in spectra.items():
@@ -62,9 +79,27 @@ def test_a_long_signal_equals_its_direct_evaluation():
     rows = binary(1.5, 1.3, approximant="IMRPhenomXAS")
     ours = signal_spectra(rows, 0, ["V1"], GPS - 398, 400, RATE)["V1"]
     plus, cross = lalsimulation.SimInspiralChooseFDWaveform(
-        1.5 * lal.MSUN_SI, 1.3 * lal.MSUN_SI, 0, 0, 0, 0, 0, 0, 400e6 * lal.PC_SI,
-        0.9, 0.3, 0, 0, 0, 1 / 400, 20, 1024, 20, None, lalsimulation.IMRPhenomXAS,
-    )  # fmt: skip
+        1.5 * lal.MSUN_SI,
+        1.3 * lal.MSUN_SI,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        400e6 * lal.PC_SI,
+        0.9,
+        0.3,
+        0,
+        0,
+        0,
+        1 / 400,
+        20,
+        1024,
+        20,
+        None,
+        lalsimulation.IMRPhenomXAS,
+    )
     f_plus, f_cross, delay = antenna_response(
         "V1", rows.ra - sidereal_angle(rows.gps), rows.dec, rows.polarization
     )

@@ -80,9 +80,15 @@ def _time_residual(
 
 @inner_loop
 def _sum_over_time(
-    block: Block, energy: Array, pack: int, seconds: range, highest: Highest, tables: Tables,
-    scratch: Array, out: Array,
-) -> None:  # fmt: skip
+    block: Block,
+    energy: Array,
+    pack: int,
+    seconds: range,
+    highest: Highest,
+    tables: Tables,
+    scratch: Array,
+    out: Array,
+) -> None:
     """Leave the sum of ξ²_a in the column of each new peak, while its pack is in the cache."""
     for second in seconds:
         for row in range(pack * LANES, min((pack + 1) * LANES, out.shape[1])):
@@ -95,9 +101,15 @@ def _sum_over_time(
 
 @inner_loop
 def _finish(
-    block: Block, origin: int, second_bits: int, seconds: range, highest: Highest, tables: Tables,
-    scratch: Array, out: Array,
-) -> None:  # fmt: skip
+    block: Block,
+    origin: int,
+    second_bits: int,
+    seconds: range,
+    highest: Highest,
+    tables: Tables,
+    scratch: Array,
+    out: Array,
+) -> None:
     """Turn the block's peaks into triggers, once every pack is filtered."""
     for second in seconds:
         for row in range(out.shape[1]):
@@ -118,9 +130,17 @@ def _finish(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def filter_blocks(
-    spectra: Array, origins: Array, first: int, step: int, rate: int, packs: Packs, tables: Tables,
-    low: Array, highest: Highest, out: Array,
-) -> None:  # fmt: skip
+    spectra: Array,
+    origins: Array,
+    first: int,
+    step: int,
+    rate: int,
+    packs: Packs,
+    tables: Tables,
+    low: Array,
+    highest: Highest,
+    out: Array,
+) -> None:
     """Write the triggers of some blocks into ``out`` [second, template, column].
 
     ``spectra`` is [block, low or high band, bin, 2]. A block begins ``origins`` samples after

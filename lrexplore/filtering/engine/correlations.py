@@ -50,9 +50,13 @@ class Correlations:
     """
 
     def __init__(
-        self, group: RatioBank, ratios: Array, rate: int, whitener: Whitener,
+        self,
+        group: RatioBank,
+        ratios: Array,
+        rate: int,
+        whitener: Whitener,
         available: float = np.inf,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.group, self.rate = group, rate
         self.seconds = len(ratios) // rate
         self.frequency = np.arange(len(ratios)) / self.seconds

@@ -214,17 +214,26 @@ class Engine:
         shape = end - start, len(filters.group)
         lowest = self._tables[0].threshold[: len(filters.group)]
         highest = Highest(
-            np.full(shape, lowest, np.float32), np.zeros(shape, np.int32),
+            np.full(shape, lowest, np.float32),
+            np.zeros(shape, np.int32),
             np.zeros(shape, np.complex64),
-        )  # fmt: skip
+        )
         out = np.zeros((*shape, 6), np.float32)
         work = _work_space(len(filters.packs.low), filters.size, get_ident())
         edges = np.flatnonzero(np.diff(self._cuts(data, middles), prepend=-1, append=-1))
         for a, b in pairwise(edges):
             filter_blocks(
-                spectra[a:b], origins[a:b], filters.first, filters.step, rate, filters.packs,
-                self._tables_at(data, middles[a]), work, highest, out,
-            )  # fmt: skip
+                spectra[a:b],
+                origins[a:b],
+                filters.first,
+                filters.step,
+                rate,
+                filters.packs,
+                self._tables_at(data, middles[a]),
+                work,
+                highest,
+                out,
+            )
         return Triggers(start, out)
 
     def snapshot(self, data: Whitened, row: int, gps: float) -> Snapshot:

@@ -149,9 +149,15 @@ def _climb(block: Block, row: int, point: int, scratch: Array) -> tuple[int, flo
 
 @inner_loop
 def enter_peaks(
-    block: Block, pack: int, maxima: Array, origin: int, second_bits: int, highest: Highest,
-    scratch: Array, latest: Array,
-) -> None:  # fmt: skip
+    block: Block,
+    pack: int,
+    maxima: Array,
+    origin: int,
+    second_bits: int,
+    highest: Highest,
+    scratch: Array,
+    latest: Array,
+) -> None:
     """Interpolate one pack's ``maxima``, and enter them into ``highest``.
 
     The block begins ``origin`` ticks after second 0, and a second has 2^``second_bits`` ticks.

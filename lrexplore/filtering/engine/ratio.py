@@ -43,9 +43,14 @@ def _hermite(x: float, width: float) -> tuple[float, float, float]:
 
 @njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
 def _conjugates(
-    nodes: Array, amplitude: Array, tilt: Array, phase: Array, slope: Array, frequency: Array,
+    nodes: Array,
+    amplitude: Array,
+    tilt: Array,
+    phase: Array,
+    slope: Array,
+    frequency: Array,
     taper: Array,
-) -> Array:  # fmt: skip
+) -> Array:
     """Return h* [frequency, template] by cubic interpolation of arrays [node, template].
 
     Beyond the nodes the amplitude and the delay stay as they are at the nearest one.

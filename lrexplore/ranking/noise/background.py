@@ -7,7 +7,7 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.coincidence.record import thinning_weight
 from lrexplore.config import Config
-from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.grid import SHAPE, Grid, interpolate
 from lrexplore.ranking.noise.contamination import removal_time
 from lrexplore.ranking.observation import Observation
@@ -87,9 +87,13 @@ class Background:
             step = max(config.background_update, (last - first) / _MOST_UPDATES)
             self.starts = np.arange(first, last, step, dtype=float)
         self.key = (
-            self.kind, config.background, tuple(self.starts), config.background_smoothing, removed,
+            self.kind,
+            config.background,
+            tuple(self.starts),
+            config.background_smoothing,
+            removed,
             removed and (config.removal_window, config.removal_delay, config.record_length),
-        )  # fmt: skip
+        )
 
         variance = observation.xi2_moments[:, :, VARIANTS.index(self.kind), 0, 0]
         gaussian = np.array([_gaussian_prior(self.grid, value) for value in variance.ravel()])
@@ -156,8 +160,10 @@ class _NoiseDensity(BuiltInFactor):
     def __init__(self, background: Background) -> None:
         self.background, self.key = background, background.key
 
-    def _index(self, rows: Rows) -> Array:
-        return self.background.table_index(rows.parts.gps, rows.parts.group, rows.parts.detector)
+    def _index(self, rows: IndexedCandidates) -> Array:
+        return self.background.table_index(
+            rows.triggers.gps, rows.triggers.group, rows.triggers.detector
+        )
 
 
 class NoiseSnr(_NoiseDensity):
@@ -165,10 +171,10 @@ class NoiseSnr(_NoiseDensity):
 
     name = "noise_snr"
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         x = rows.position(self.background.kind).x
         tables = self.background.ln_snr.reshape(-1, SHAPE[0], 2)
-        return -rows.sum_parts(interpolate(tables, self._index(rows), x, np.zeros_like(x)))
+        return -rows.sum_triggers(interpolate(tables, self._index(rows), x, np.zeros_like(x)))
 
 
 class NoiseXi2(_NoiseDensity):
@@ -176,7 +182,7 @@ class NoiseXi2(_NoiseDensity):
 
     name = "noise_xi2"
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         x, y, ln_xi2 = rows.position(self.background.kind)
         tables = self.background.ln_xi2.reshape(-1, *SHAPE)
-        return rows.sum_parts(ln_xi2 - interpolate(tables, self._index(rows), x, y))
+        return rows.sum_triggers(ln_xi2 - interpolate(tables, self._index(rows), x, y))

@@ -5,7 +5,7 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import members
 from lrexplore.config import Config
-from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.noise.contamination import removal_time
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal.snr_time_phase import ln_uniform_density, window_volume
@@ -46,9 +46,10 @@ class CoincidenceRates:
         self, observation: Observation, config: Config, removed: tuple[float, ...]
     ) -> None:
         self.key = (
-            config.background, removed,
+            config.background,
+            removed,
             removed and (config.removal_window, config.removal_delay, config.record_length),
-        )  # fmt: skip
+        )
         single, count = trigger_rates(observation, config, removed), len(observation.detectors)
 
         def volume(code: int) -> float:
@@ -75,7 +76,7 @@ class NoiseRate(BuiltInFactor):
     def __init__(self, rates: CoincidenceRates) -> None:
         self.key, self.table = rates.key, -np.log(rates.total / rates.expected)
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         return self.table[rows.candidates.epoch, rows.group]
 
 
@@ -88,7 +89,7 @@ class NoiseDetectors(BuiltInFactor):
         share = rates.exactly / rates.total[..., None]
         self.key, self.table = rates.key, -np.log(np.maximum(share, 1e-300))
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         return self.table[rows.candidates.epoch, rows.group, rows.detector_set]
 
 
@@ -97,7 +98,7 @@ class NoiseTimePhase(BuiltInFactor):
 
     name = "noise_time_phase"
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         detectors, slack = rows.observation.detectors, rows.observation.config.coincidence_slack
         sets = [
             tuple(detectors[d] for d in members(code)) for code in range(1, 1 << len(detectors))

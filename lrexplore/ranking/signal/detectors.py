@@ -12,7 +12,7 @@ from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import members
 from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
-from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal.sources import orientations, responses
 
@@ -160,5 +160,5 @@ class SignalDetectors(BuiltInFactor):
     def __init__(self, network: NetworkVolumes) -> None:
         self.table = np.log(np.maximum(network.exactly / network.total[..., None], 1e-300))
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         return self.table[rows.candidates.epoch, rows.group, rows.detector_set]

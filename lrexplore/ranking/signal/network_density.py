@@ -60,9 +60,13 @@ def _directions(detectors: tuple[str, ...], level: int) -> Directions:
 
 
 def ln_network_density(
-    detectors: tuple[str, ...], horizon: Array, snr: Array, delay: Array, phase: Array,
+    detectors: tuple[str, ...],
+    horizon: Array,
+    snr: Array,
+    delay: Array,
+    phase: Array,
     moments: Array,
-) -> Array:  # fmt: skip
+) -> Array:
     """Return what `ln_pair_density` does, for three or four detectors.
 
     Each detector's SNR and horizon are scaled down together to `measuring_snr`, which widens

@@ -5,7 +5,7 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.config import Config
 from lrexplore.errors import InputError
-from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.observation import Observation
 
 SALPETER_SLOPE = -2.35
@@ -67,7 +67,7 @@ class PopulationModel(BuiltInFactor):
             recovered.append(np.bincount(observation.neighbours.ravel(), weight.ravel()))
         self.table = np.log(recovered).T
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         at = (np.log(rows.candidates.network_snr) - _LN_SNRS[0]) / (_LN_SNRS[1] - _LN_SNRS[0])
         at = np.clip(at, 0, len(_LN_SNRS) - 1.001)
         template, below = rows.candidates.template, at.astype(np.intp)

@@ -7,7 +7,7 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import members
 from lrexplore.detectors.geometry import coincidence_windows
-from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.signal.detectors import NetworkVolumes
 from lrexplore.ranking.signal.network_density import ln_network_density
 from lrexplore.ranking.signal.pair_density import ln_pair_density
@@ -41,9 +41,16 @@ def ln_uniform_density(detectors: tuple[str, ...], slack: float) -> float:
 
 
 def ln_signal_density(
-    detectors: tuple[str, ...], horizon: Array, snr: Array, delay: Array, phase: Array,
-    moments: Array, volume: Array, threshold: float, slack: float,
-) -> Array:  # fmt: skip
+    detectors: tuple[str, ...],
+    horizon: Array,
+    snr: Array,
+    delay: Array,
+    phase: Array,
+    moments: Array,
+    volume: Array,
+    threshold: float,
+    slack: float,
+) -> Array:
     """Return ln P(ρ, Δt, Δφ | O, signal) = ln [|J| ρ_net⁻⁴ P(Δ ln D, Δt, Δφ)], normalised.
 
     The Jacobian is |J| = ρ_net / Πρ. The arrays are [row, detector], as for `ln_pair_density`,
@@ -71,7 +78,7 @@ class SignalSnrTimePhase(BuiltInFactor):
     def __init__(self, network: NetworkVolumes) -> None:
         self.network = network
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         observation, table = rows.observation, rows.candidates
         result = np.empty(len(rows))
         for code in np.flatnonzero(np.bincount(rows.detector_set)):

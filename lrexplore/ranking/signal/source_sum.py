@@ -106,9 +106,15 @@ def _fit_snrs(
     lx, ly, rx, ry = px - cy, py + cx, px + cy, py - cx
     size = (pp + cc) * splat(1.0001) + splat(1e-12)  # so that no |a|² rounds to zero
     forms = (
-        lx * lx + ly * ly, rx * rx + ry * ry, lx * rx + ly * ry, lx * ry - ly * rx,
-        size, pp - cc, splat(-2.0) * pc, power + times[1],
-    )  # fmt: skip
+        lx * lx + ly * ly,
+        rx * rx + ry * ry,
+        lx * rx + ly * ry,
+        lx * ry - ly * rx,
+        size,
+        pp - cc,
+        splat(-2.0) * pc,
+        power + times[1],
+    )
     for index in range(len(forms)):
         store(out, at + index * LANES, forms[index])
     # No polarisation fits better than the best free pair of amplitudes does. The slack errs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lrexplore.arrays import Array
-from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal.detectors import NetworkVolumes
 
@@ -30,6 +30,6 @@ class Volume(BuiltInFactor):
         self.volumes, self.key = volumes, key
         self.total = float(observation.epochs.duration @ (volumes @ prior.astype(np.float32)))
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         volume = self.volumes[rows.candidates.epoch, rows.candidates.template]
         return np.log(volume.astype(float) / self.total)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.config import Config
-from lrexplore.ranking.factor import BuiltInFactor, Rows
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.grid import SHAPE, Grid, interpolate
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal import xi2_density
@@ -75,7 +75,7 @@ class SignalXi2(BuiltInFactor):
                 tables[g, d] = ln_signal_xi2(observation, config, g, d, grid.snr[:, None], grid.xi2)
         self.tables = np.maximum(tables + np.log(grid.xi2, dtype=np.float32), _LOWEST)
 
-    def evaluate(self, rows: Rows) -> Array:
+    def evaluate(self, rows: IndexedCandidates) -> Array:
         x, y, ln_xi2 = rows.position(self.kind)
-        which = rows.parts.group * self.tables.shape[1] + rows.parts.detector
-        return rows.sum_parts(interpolate(self.tables.reshape(-1, *SHAPE), which, x, y) - ln_xi2)
+        which = rows.triggers.group * self.tables.shape[1] + rows.triggers.detector
+        return rows.sum_triggers(interpolate(self.tables.reshape(-1, *SHAPE), which, x, y) - ln_xi2)

@@ -16,9 +16,13 @@ _WIDTHS = 4.5  # standard deviations on each side that the average over k covers
 
 
 def _average(
-    conditional: Callable[[Array, Array], Array], moments: Array, snr: Array, xi2: Array,
-    limits: tuple[float, float], power: int,
-) -> Array:  # fmt: skip
+    conditional: Callable[[Array, Array], Array],
+    moments: Array,
+    snr: Array,
+    xi2: Array,
+    limits: tuple[float, float],
+    power: int,
+) -> Array:
     """Average ``conditional(ξ², (kρ)²)`` over u = k^power uniform within ``limits``.
 
     For a loud signal only a narrow range of k explains a given ξ², so the quadrature is put

@@ -94,9 +94,15 @@ def test_faulty_text(typed):
 
 @pytest.mark.parametrize(
     ("option", "cause"),
-    [("L1={}", "holds H1"), ("{},start=5", "starts at"), ("{},rate=4096", "at 1024 Hz"),
-     ("{},colour=red", "unknown option"), ("G1={}", "unknown detector"), ("{}x", "no file")],
-)  # fmt: skip
+    [
+        ("L1={}", "holds H1"),
+        ("{},start=5", "starts at"),
+        ("{},rate=4096", "at 1024 Hz"),
+        ("{},colour=red", "unknown option"),
+        ("G1={}", "unknown detector"),
+        ("{}x", "no file"),
+    ],
+)
 def test_contradictions(tmp_path, gwosc_file, option, cause):
     with pytest.raises(InputError, match=cause):
         open_strain(option.format(gwosc_file(tmp_path, SAMPLES)))
@@ -104,9 +110,15 @@ def test_contradictions(tmp_path, gwosc_file, option, cause):
 
 @pytest.mark.parametrize(
     ("name", "detector"),
-    [("L-L1_LOSC_4_V1-1126259446-32.hdf5", "L1"), ("h1_strain_v1.txt", "H1"), ("v1.txt", "V1"),
-     ("H1L1.gwf", None), ("batch1.txt", None), ("K1:DAC-STRAIN_C20", "K1")],
-)  # fmt: skip
+    [
+        ("L-L1_LOSC_4_V1-1126259446-32.hdf5", "L1"),
+        ("h1_strain_v1.txt", "H1"),
+        ("v1.txt", "V1"),
+        ("H1L1.gwf", None),
+        ("batch1.txt", None),
+        ("K1:DAC-STRAIN_C20", "K1"),
+    ],
+)
 def test_detector_in_a_name(name, detector):
     assert detector_in(name) == detector
 

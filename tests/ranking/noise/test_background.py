@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lrexplore as lx
-from lrexplore.ranking.likelihood import LikelihoodRatio, Models, Prepared
+from lrexplore.ranking.likelihood import LikelihoodRatio, SharedModels, WithSubsets
 from lrexplore.ranking.noise.background import Background
 from lrexplore.ranking.noise.rates import CoincidenceRates
 from validation import contamination
@@ -48,11 +48,11 @@ def test_removal_takes_just_the_triggers_in_the_window(small_run):
 
 
 def test_online_ranks_from_earlier_triggers_only(small_run):
-    observation, slides = small_run._observation, small_run._products.evidence.slides
+    observation, slides = small_run._observation, small_run._products.store.slides
     earlier = replace(observation, record=observation.record[observation.record.gps < START + 90])
 
     def ln_lr(one, config):
-        return LikelihoodRatio(Models(one), config)(Prepared(slides, one)).ln_lr
+        return LikelihoodRatio(SharedModels(one), config)(WithSubsets(slides, one)).ln_lr
 
     before = slides.gps < START + 90
     same = ln_lr(observation, ONLINE) == ln_lr(earlier, ONLINE)
@@ -88,11 +88,11 @@ def test_chance_rates_predict_the_slid_coincidences():
         snr_threshold=3.5, network_snr_threshold=0, candidates_per_group=4096, slide_time=2e4
     )
     simulation = lx.Simulation(dict.fromkeys(["H1", "L1", "V1"], "ligo-o3"), 200, seed=8)
-    evidence = lx.search(
+    store = lx.search(
         simulation, bank=scattered_bank(30, 0.05, 64), config=config, workers=1, progress=False
-    )._products.evidence
-    rates = CoincidenceRates(evidence.observation, config, ()).exactly[0]
-    expected = evidence.observation.group_sizes @ rates * evidence.slid_time()
-    found = np.bincount(evidence.slides.detector_set, minlength=8)
+    )._products.store
+    rates = CoincidenceRates(store.observation, config, ()).exactly[0]
+    expected = store.observation.group_sizes @ rates * store.slid_time()
+    found = np.bincount(store.slides.detector_set, minlength=8)
     assert found[[3, 5, 6]] == pytest.approx(expected[[3, 5, 6]], rel=0.08)
     assert found[7] == pytest.approx(expected[7], rel=0.2)
