@@ -41,6 +41,16 @@ def _number(low: float = -math.inf, high: float = math.inf, whole: bool = False)
     return check
 
 
+def _zero_or(other: Check) -> Check:
+    def check(value: Any) -> Any:
+        try:
+            return 0.0 if value == 0 and not isinstance(value, bool) else other(value)
+        except ValueError as error:
+            raise ValueError(f"0, or {error}") from None
+
+    return check
+
+
 def _choice(*choices: Any) -> Check:
     def check(value: Any) -> Any:
         for choice in choices:
@@ -185,7 +195,11 @@ class Config:
         "P(ξ² | ρ) of signals: O3's fixed form, O4's two moments, or the generalised χ².",
     )
     o3_degrees: float = _rank(
-        100.0, _number(10, 2000), "", "Degrees of freedom of the O3 signal model."
+        0.0,
+        _zero_or(_number(10, 2000)),
+        "",
+        "0 gives GstLAL's O3 model, with ν from each group's bandwidth. Any other value is the ν "
+        "of a plain noncentral χ² for all groups.",
     )
     mismatch_model: str = _rank(
         "measured",
@@ -204,9 +218,10 @@ class Config:
     )
     population: str = _rank(
         "salpeter",
-        _choice("salpeter", "uniform", "table"),
+        _choice("masses-spins", "salpeter", "uniform", "table"),
         "",
-        "Source population: Salpeter-like masses, equal weight per template, or population_table.",
+        "Source population: a law in masses and spins, a Salpeter-like law in chirp mass alone, "
+        "equal weight per template, or population_table.",
     )
     population_table: tuple[tuple[float, float], ...] = _rank(
         (),
@@ -336,6 +351,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "o3": {
         "xi2": "a",
         "signal_model": "o3",
+        "o3_degrees": 0.0,
         "mismatch_model": "autocorrelation",
         "remove_contamination": False,
     },
