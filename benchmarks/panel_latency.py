@@ -37,7 +37,7 @@ def main() -> None:
     print(f"{run}\n{'ms':<46}{'median':>7}{'worst':>7}{'CPU':>7}{'target':>7}")
     for name, control, value, timed, target in CASES:
         panel, times = getattr(lx.panels, name)(lx.panels.Session(run)), []
-        part = panel._parts[timed]
+        part = panel.parts[timed]
         for step in range(args.moves):
             began = np.array([time.perf_counter(), time.process_time()])
             panel._controls[control].value = value(step)

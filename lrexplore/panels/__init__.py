@@ -2,22 +2,31 @@
 
 Each takes a `Run`, a `Session`, or nothing for the demonstration run, and shows itself as a cell's
 last expression. Its ``figure()`` and ``code()`` give the current view for a paper or a script.
+`Panel`, `Part`, `Call`, `Canvas` and `session_for` are what a panel of one's own is made of.
 """
 
+from lrexplore.panels.calls import Call
+from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.events import candidates
 from lrexplore.panels.network import horizon_ratios
+from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.removal import contamination
-from lrexplore.panels.session import Session
+from lrexplore.panels.session import Session, session_for
 from lrexplore.panels.settings import workbench
 from lrexplore.panels.signal import mismatch
 from lrexplore.panels.timing import time_phase
 
 __all__ = [
+    "Call",
+    "Canvas",
+    "Panel",
+    "Part",
     "Session",
     "candidates",
     "contamination",
     "horizon_ratios",
     "mismatch",
+    "session_for",
     "time_phase",
     "workbench",
 ]

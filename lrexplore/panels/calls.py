@@ -24,16 +24,23 @@ class Ranking(NamedTuple):
 
 
 class Call:
-    """A public function and its arguments, which may be rankings and other calls."""
+    """A function and its arguments, which may be rankings and other calls.
+
+    A part is redrawn when the ``repr`` of its call changes, so each argument needs a ``repr``
+    that tells its values apart. Options that are None are left out.
+    """
 
     def __init__(self, function: Callable[..., Any], *args: Any, **options: Any) -> None:
         self.function, self._args = function, args
         self._options = {name: value for name, value in options.items() if value is not None}
 
     def __repr__(self) -> str:
-        home = "lx.plots" if self.function.__module__.startswith("lrexplore.plots") else "lx"
+        module = self.function.__module__
+        home = "lx." * module.startswith("lrexplore.") + "plots." * module.startswith(
+            "lrexplore.plots"
+        )
         given = [*map(repr, self._args), *(f"{k}={v!r}" for k, v in self._options.items())]
-        return f"{home}.{self.function.__name__}({', '.join(given)})"
+        return f"{home}{self.function.__name__}({', '.join(given)})"
 
     def lines(self) -> list[str]:
         """Return the lines that must come before the call."""

@@ -96,22 +96,22 @@ def candidates(run: Run | Session | None = None) -> Panel:
     shown = [opened]
     choose()
     source.selected.on_change("indices", clicked)
-    panel._parts = {
+    panel.parts = {
         "terms_figure": Part(
-            lambda: Call(plots.terms, panel._ranking(), event.value),
+            lambda: Call(plots.terms, panel.ranking(), event.value),
             [Canvas(245)],
             True,
             lambda call: call.apply(list_events),
         ),
         "figure": Part(
-            lambda: Call(plots.candidate, panel._ranking(), event.value, detector=detector.value),
+            lambda: Call(plots.candidate, panel.ranking(), event.value, detector=detector.value),
             [Canvas(200) for _ in range(3)],
             True,
         ),
     }
-    top = [panel._control("event", event, choose), panel._control("detector", detector)]
+    top = [panel.control("event", event, choose), panel.control("detector", detector)]
     heading = widgets.HTML(paragraph("Click on a row, or sort (* extrapolated rate)", "title"))
     areas = ["side side a a", "b c c d"]
     side = widgets.VBox([heading, table])
-    panel._open("Candidates", top, areas, "10fr 7fr 3fr 11fr", side)
+    panel.open("Candidates", top, areas, "10fr 7fr 3fr 11fr", side)
     return panel

@@ -74,19 +74,19 @@ def horizon_ratios(run: Run | Session | None = None) -> Panel:
 
     canvas = Canvas(380)
     canvas.on_tap = tap
-    panel._parts = {"figure": Part(call, [canvas, Canvas(380)], more=lambda _: note)}
+    panel.parts = {"figure": Part(call, [canvas, Canvas(380)], more=lambda _: note)}
     last = [
-        panel._control("x", x),
-        panel._control("y", y),
-        panel._control("place", place, go),
-        panel._control("noise", noise),
+        panel.control("x", x),
+        panel.control("y", y),
+        panel.control("place", place, go),
+        panel.control("noise", noise),
     ]
     top = []
     for d, widget in zip(DETECTORS, last, strict=True):
         top += [
-            panel._control(d, role[d]),
-            panel._control(f"horizon_{d}", horizon[d], leave),
+            panel.control(d, role[d]),
+            panel.control(f"horizon_{d}", horizon[d], leave),
             widget,
         ]
-    panel._open("Horizon ratios: who sees a signal? Click on the map.", top, ["a b"], "3fr 2fr")
+    panel.open("Horizon ratios: who sees a signal? Click on the map.", top, ["a b"], "3fr 2fr")
     return panel

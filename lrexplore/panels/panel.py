@@ -61,13 +61,20 @@ def _in_words(error: Exception) -> str:
 
 
 class Panel:
-    """Controls and live charts. A subclass makes its controls and parts, and calls `_open`."""
+    """Controls and live charts.
+
+    To make one, fill ``parts`` with a `Part` for each plot, under the name that its figure gets in
+    `code`; make controls with `setting`, `control` and `button`; and then call `open`.
+
+    Args:
+        session: The settings that it follows, from `session_for`; None if it needs no run.
+    """
 
     def __init__(self, session: Session | None) -> None:
         self._session = session
         self._controls: dict[str, Any] = {}
         self._settings: dict[str, Any] = {}
-        self._parts: dict[str, Part] = {}
+        self.parts: dict[str, Part] = {}
         self._quiet = self._cleared = False
         self._busy = widgets.HTML(layout={"width": "7em"})
         self._notice, self._export = widgets.HTML(), widgets.HTML()
@@ -82,16 +89,16 @@ class Panel:
     def figure(self) -> Figure:
         """Return the current view as a matplotlib figure."""
         self._refresh(at_once=True)
-        charts = [chart for part in self._parts.values() for chart in part.charts]
+        charts = [chart for part in self.parts.values() for chart in part.charts]
         if not charts:
-            raise InputError(next(part.error for part in self._parts.values()))
+            raise InputError(next(part.error for part in self.parts.values()))
         return draw(charts, 3 if len(charts) == 3 else 2)
 
     def code(self) -> str:
         """Return the lines that draw the current view from ``run``, the run that was opened."""
         self._refresh(at_once=True)
-        calls = {name: part.call() for name, part in self._parts.items()}
-        drawn = [name for name, part in self._parts.items() if part.charts] or list(calls)
+        calls = {name: part.call() for name, part in self.parts.items()}
+        drawn = [name for name, part in self.parts.items() if part.charts] or list(calls)
         before = dict.fromkeys(line for name in drawn for line in calls[name].lines())
         plots = [f"{name} = {calls[name]!r}" for name in drawn]
         return "\n".join(["import lrexplore as lx", "", *before, *plots]) + "\n"
@@ -100,13 +107,13 @@ class Panel:
         load_bokeh()
         display(self._widget)
 
-    def _ranking(self, name: str = "trial") -> Ranking:
+    def ranking(self, name: str = "trial") -> Ranking:
         """Return the ``trial`` or ``baseline`` ranking, as an argument of a `Call`."""
         session = self.session
         config = session.baseline if name == "baseline" else session.config
         return Ranking(name, session._ranked(config), session._opened)
 
-    def _control(self, name: str, widget: Any, action: Callable[[], None] | None = None) -> Any:
+    def control(self, name: str, widget: Any, action: Callable[[], None] | None = None) -> Any:
         """Register a control. A change runs ``action``, which may set others, and then redraws."""
 
         def changed(change: dict[str, Any]) -> None:
@@ -117,8 +124,11 @@ class Panel:
         self._controls[name] = widget
         return widget
 
-    def _setting(self, name: str, label: str | None = None, **options: Any) -> Any:
-        """Return a control that is tied to one of the session's settings."""
+    def setting(self, name: str, label: str | None = None, **options: Any) -> Any:
+        """Return a control that is tied to the ranking setting ``name`` of the session.
+
+        A number is typed, unless ``slider=(low, high)`` asks for a logarithmic slider.
+        """
         widget = self._settings[name] = controls.setting_widget(name, label, **options)
 
         def change() -> None:
@@ -130,9 +140,10 @@ class Panel:
                 value = controls.rounded(widget) if is_log else widget.value
                 self.session.config = config.replace(**{name: value})
 
-        return self._control(name, widget, change)
+        return self.control(name, widget, change)
 
-    def _button(self, label: str, help: str, action: Callable[[], None]) -> Any:
+    def button(self, label: str, help: str, action: Callable[[], None]) -> Any:
+        """Return a button that runs ``action`` and then redraws."""
         self._controls[label] = controls.button(label, help, lambda: self._act(action))
         return self._controls[label]
 
@@ -165,11 +176,20 @@ class Panel:
             self._notice.value = paragraph(_in_words(error), "error")
         self._refresh()
 
-    def _open(
+    def open(
         self, title: str, top: Sequence[Any], areas: Sequence[str], columns: str, side: Any = None
     ) -> None:
-        """Draw the parts and lay them out: ``areas`` are CSS grid rows of a, b, c… and ``side``."""
-        cells = [canvas for part in self._parts.values() for canvas in part.canvases]
+        """Draw the parts and lay them out.
+
+        Args:
+            title: The panel's heading.
+            top: The controls above the charts, three to a row.
+            areas: Rows of a CSS grid, such as ``["a b", "a c"]``. The parts' canvases are named
+                a, b, c… in order.
+            columns: The widths of the grid's columns, such as ``"2fr 1fr"``.
+            side: A widget for the area named ``side``.
+        """
+        cells = [canvas for part in self.parts.values() for canvas in part.canvases]
         for name, cell in zip("abcdef", cells, strict=False):
             cell.layout.grid_area = name
         if side is not None:
@@ -190,7 +210,7 @@ class Panel:
                 self._notice,
                 self._export,
                 widgets.GridBox(cells, layout=grid | {"grid_template_columns": columns}),
-                widgets.HBox([part.message for part in self._parts.values()]).add_class("messages"),
+                widgets.HBox([part.message for part in self.parts.values()]).add_class("messages"),
             ]
         ).add_class("lrexplore")
         self._refresh(at_once=True)
@@ -198,6 +218,10 @@ class Panel:
             self._session._listeners.append(self._follow)
         self._widget._view_count = 0
         self._widget.observe(self._count_views, "_view_count")
+
+    # The first release's guide to adding a panel used these names.
+    _ranking, _control, _setting, _button, _open = ranking, control, setting, button, open
+    _parts = property(lambda self: self.parts, lambda self, parts: setattr(self, "parts", parts))
 
     def _count_views(self, change: dict[str, int]) -> None:
         self._cleared = not change["new"]
@@ -213,7 +237,7 @@ class Panel:
         with self._quietly():
             for name, widget in self._settings.items():
                 controls.show_setting(widget, getattr(self.session.config, name))
-        for part in self._parts.values():
+        for part in self.parts.values():
             call, old = part.call(), part.wanted
             if old and (old.lines(), repr(old)) == (call.lines(), repr(call)):
                 continue
@@ -250,7 +274,7 @@ class Panel:
 
     def _show_busy(self) -> None:
         while True:
-            busy = any(part.shown is not part.wanted for part in self._parts.values())
+            busy = any(part.shown is not part.wanted for part in self.parts.values())
             text = paragraph("working…", "busy") * busy
             # Checking again after each write keeps two threads from leaving the wrong sign up.
             if self._busy.value == text:
@@ -258,7 +282,7 @@ class Panel:
             self._busy.value = text
 
     def _wait(self) -> None:
-        for part in self._parts.values():
+        for part in self.parts.values():
             if part.job:
                 part.job.result()
 

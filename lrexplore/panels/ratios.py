@@ -29,7 +29,7 @@ def ratio_part(panel: Panel, height: int, names: tuple[str, str]) -> Part:
     """Return the VT ratio against FAR, with its values at one false alarm a year."""
 
     def call() -> Call:
-        pair = panel._ranking("baseline"), panel._ranking()
+        pair = panel.ranking("baseline"), panel.ranking()
         return Call(plots.vt_ratio, Call(compare, *pair, names=names))
 
     return Part(call, [Canvas(height)], ranks=True, more=lambda call: call.apply(_quoted))

@@ -70,20 +70,20 @@ def contamination(run: Run | Session | None = None) -> Panel:
         return "".join(paragraph(note, "warning") for note in notes)
 
     def call() -> Call:
-        return Call(plots.contamination, panel._ranking(), group.value, detector.value)
+        return Call(plots.contamination, panel.ranking(), group.value, detector.value)
 
     canvases = [Canvas(235), Canvas(235), Canvas(190)]
-    panel._parts = {"figure": Part(call, canvases, True, lambda call: call.apply(list_candidates))}
+    panel.parts = {"figure": Part(call, canvases, True, lambda call: call.apply(list_candidates))}
     top = [
-        panel._setting("removal_far", "below FAR", slider=(1e-12, 1e-1)),
-        panel._setting("remove_contamination", "remove contamination"),
-        panel._control("group", group),
-        panel._setting("removal_window", "window", slider=(0.1, 200)),
-        panel._button("Reset", "Go back to the run's own settings.", session.reset),
-        panel._control("detector", detector),
+        panel.setting("removal_far", "below FAR", slider=(1e-12, 1e-1)),
+        panel.setting("remove_contamination", "remove contamination"),
+        panel.control("group", group),
+        panel.setting("removal_window", "window", slider=(0.1, 200)),
+        panel.button("Reset", "Go back to the run's own settings.", session.reset),
+        panel.control("detector", detector),
     ]
     heading = widgets.HTML(paragraph("Removed candidates (* extrapolated rate)", "title"))
     side = widgets.VBox([heading, *ticks], layout={"max_height": "225px"})
     title = "Contamination: signals hiding in the background"
-    panel._open(title, top, ["a b", "side c"], "1fr 1fr", side)
+    panel.open(title, top, ["a b", "side c"], "1fr 1fr", side)
     return panel

@@ -33,7 +33,7 @@ def workbench(run: Run | Session | None = None) -> Panel:
             name, widget.value = widget.value, None
             setattr(session, which, read_config(name, getattr(session, which)))
 
-        return panel._control(f"{which}_preset", widget, load)
+        return panel.control(f"{which}_preset", widget, load)
 
     def save() -> None:
         target = os.path.abspath(os.path.expanduser(path.value))
@@ -50,11 +50,9 @@ def workbench(run: Run | Session | None = None) -> Panel:
         return table(["setting", "A", "B"], rows) if rows else paragraph("A and B are the same.")
 
     def counts() -> Call:
-        return Call(
-            plots.counts, panel._ranking(), slides=False, baseline=panel._ranking("baseline")
-        )
+        return Call(plots.counts, panel.ranking(), slides=False, baseline=panel.ranking("baseline"))
 
-    panel._parts = {
+    panel.parts = {
         "counts_figure": Part(counts, [Canvas(160)], ranks=True, more=differences),
         "figure": ratio_part(panel, 175, ("A", "B")),
     }
@@ -64,11 +62,11 @@ def workbench(run: Run | Session | None = None) -> Panel:
         session.baseline = session.config
 
     buttons = [
-        panel._button("Make B the baseline", "Set A to B, to try the next change.", keep),
-        panel._button("Reset", "Set A and B to the run's own settings.", session.reset),
+        panel.button("Make B the baseline", "Set A to B, to try the next change.", keep),
+        panel.button("Reset", "Set A and B to the run's own settings.", session.reset),
     ]
     top = [preset("B", "config"), preset("A", "baseline"), path, widgets.HTML("<b>Settings B</b>")]
-    top += [widgets.HBox(buttons), panel._button("Save B", "Write B as a TOML file.", save)]
-    side = widgets.VBox([panel._setting(name) for name in controls.RANK_SETTINGS]).add_class("wide")
-    panel._open("Workbench: B against A", top, ["side b", "side a"], "2fr 3fr", side)
+    top += [widgets.HBox(buttons), panel.button("Save B", "Write B as a TOML file.", save)]
+    side = widgets.VBox([panel.setting(name) for name in controls.RANK_SETTINGS]).add_class("wide")
+    panel.open("Workbench: B against A", top, ["side b", "side a"], "2fr 3fr", side)
     return panel

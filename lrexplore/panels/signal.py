@@ -33,24 +33,24 @@ def mismatch(run: Run | Session | None = None) -> Panel:
 
     def model() -> Call:
         at = group.value, detector.value
-        return Call(plots.signal_model, panel._ranking(), *at, snr=controls.rounded(snr))
+        return Call(plots.signal_model, panel.ranking(), *at, snr=controls.rounded(snr))
 
     canvas = Canvas(400)
     canvas.on_tap = lambda x, _: setattr(snr, "value", round(x, 1))
-    panel._parts = {
+    panel.parts = {
         "figure": Part(model, [canvas, Canvas(165)]),
         "vt_figure": ratio_part(panel, 180, ("baseline", "these settings")),
     }
     top = [
-        panel._setting("mismatch_range", "mismatch k"),
-        panel._setting("xi2", "which ξ²"),
-        panel._control("group", group),
-        panel._control("snr", snr),
-        panel._setting("signal_model", "signal model"),
-        panel._control("detector", detector),
-        panel._setting("mismatch_model", "residual shape"),
-        panel._setting("joint_covariance", "covariance of the two ξ²"),
-        panel._button("Reset", "Go back to the run's own settings.", panel.session.reset),
+        panel.setting("mismatch_range", "mismatch k"),
+        panel.setting("xi2", "which ξ²"),
+        panel.control("group", group),
+        panel.control("snr", snr),
+        panel.setting("signal_model", "signal model"),
+        panel.control("detector", detector),
+        panel.setting("mismatch_model", "residual shape"),
+        panel.setting("joint_covariance", "covariance of the two ξ²"),
+        panel.button("Reset", "Go back to the run's own settings.", panel.session.reset),
     ]
-    panel._open("Mismatch range: what ξ² does a signal have?", top, ["a b", "a c"], "1fr 1fr")
+    panel.open("Mismatch range: what ξ² does a signal have?", top, ["a b", "a c"], "1fr 1fr")
     return panel

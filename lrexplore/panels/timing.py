@@ -110,13 +110,13 @@ def time_phase(run: Run | Session | None = None) -> Panel:
 
     go()
     canvases = [Canvas(372), Canvas(150), Canvas(195)]
-    panel._parts = {"figure": Part(call, canvases, more=lambda _: paragraph(note))}
+    panel.parts = {"figure": Part(call, canvases, more=lambda _: paragraph(note))}
     top = []
     for one, name, horizon, snr in zip(_ORDINALS, names, horizons, snrs, strict=True):
-        top.append(panel._control(one, name, change_detectors))
-        top.append(panel._control(f"{one}_horizon", horizon, leave))
-        top.append(panel._control(f"{one}_snr", snr, leave))
-    top += [panel._control("chirp_mass", mass, leave), panel._control("delay", delay)]
-    top += [panel._control("phase", phase), panel._control("place", place, go)]
-    panel._open("Δt and Δφ: do the detectors agree on one source?", top, ["a b", "a c"], "3fr 2fr")
+        top.append(panel.control(one, name, change_detectors))
+        top.append(panel.control(f"{one}_horizon", horizon, leave))
+        top.append(panel.control(f"{one}_snr", snr, leave))
+    top += [panel.control("chirp_mass", mass, leave), panel.control("delay", delay)]
+    top += [panel.control("phase", phase), panel.control("place", place, go)]
+    panel.open("Δt and Δφ: do the detectors agree on one source?", top, ["a b", "a c"], "3fr 2fr")
     return panel

@@ -1,5 +1,7 @@
 """Figures and the HTML report. Each plot returns a matplotlib figure and changes no setting."""
 
+from lrexplore.plots.charts import Axis, Chart, Image, Mark
+from lrexplore.plots.drawing import plot
 from lrexplore.plots.models import contamination, network_probability, signal_model, time_phase
 from lrexplore.plots.report import write_report
 from lrexplore.plots.results import candidate, counts, horizons, spectra, terms
@@ -14,6 +16,10 @@ from lrexplore.plots.sensitivity import (
 )
 
 __all__ = [
+    "Axis",
+    "Chart",
+    "Image",
+    "Mark",
     "candidate",
     "contamination",
     "counts",
@@ -21,6 +27,7 @@ __all__ = [
     "found_missed",
     "horizons",
     "network_probability",
+    "plot",
     "save_figure",
     "sensitive_volume",
     "signal_model",

@@ -82,7 +82,7 @@ def test_numbers_equal_the_command_lines(demo, tmp_path, capsys):
     demo.save(run)
 
     printed = command_table(capsys, "compare", run, settings, "--csv", "--far", FAR_GRID[10])
-    drawn = bench._parts["figure"].canvases[0].sources["line"].data
+    drawn = bench.parts["figure"].canvases[0].sources["line"].data
     curves = [y for y in drawn["y"] if len(y) == len(FAR_GRID)]
     np.testing.assert_allclose([y[10] for y in curves], printed["ratio"], rtol=1e-12)
     for row in command_table(capsys, "compare", run, settings, "--csv").itertuples():
@@ -203,9 +203,7 @@ def test_a_drag_draws_only_where_it_ended_and_shows_that_it_is_busy(small_run, m
 
 def test_a_ranking_that_was_overtaken_is_never_shown(small_run, monkeypatch):
     panel, titles = panels.contamination(panels.Session(small_run)), []
-    monkeypatch.setattr(
-        panel._parts["figure"].canvases[0], "show", lambda c: titles.append(c.title)
-    )
+    monkeypatch.setattr(panel.parts["figure"].canvases[0], "show", lambda c: titles.append(c.title))
     real, moved = lx.views.removals, threading.Event()
 
     def interrupted(run):
@@ -235,3 +233,17 @@ def test_buttons_give_the_figure_and_the_code():
     assert 'download="figure.pdf" href="data:application/pdf;base64,JVBER' in words(panel)
     panel._controls["Code"].click()
     assert "figure = lx.plots.time_phase(" in words(panel)
+
+
+def test_a_panel_written_for_the_first_release_still_opens(small_run):
+    from lrexplore.panels.calls import Call
+    from lrexplore.panels.canvas import Canvas
+    from lrexplore.panels.panel import Panel, Part
+    from lrexplore.panels.session import session_for
+
+    panel = Panel(session_for(small_run.rerank()))
+    part = Part(lambda: Call(lx.plots.terms, panel._ranking()), [Canvas(300)], ranks=True)
+    panel._parts = {"figure": part}
+    panel._open("Terms", [panel._setting("xi2")], areas=["a"], columns="1fr")
+    move(panel, xi2="none")
+    assert "figure = lx.plots.terms(trial)" in panel.code() and panel.figure().axes
