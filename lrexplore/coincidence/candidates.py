@@ -7,16 +7,33 @@ import numpy as np
 from lrexplore.arrays import Array, Table
 from lrexplore.filtering.triggers import XI2_KINDS
 
+SLIDE_STEP = 0.1
+"""In s. It exceeds twice the widest window, so no two triggers meet in more than one slide."""
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates(Table):
     """Triggers of one template that coincide, or a loud trigger alone; one candidate per row.
 
-    ``snr``, ``delay`` (s after ``gps``) and ``phase`` (rad) are [row, detector], in the order of
-    ``detectors``, and 0 for a detector that takes no part. ``xi2_values`` has a last axis for
-    ξ²_a, ξ²_b and ξ²_ab. ``gps`` is the time in the loudest detector. ``template`` is a row of
-    the run's bank and ``epoch`` the stretch of time. ``trial`` numbers the time slide (0 for the
-    data as they are) or the injection that the candidate belongs to.
+    Arrays over detectors follow the order of ``detectors``, and are 0 for one that takes no part.
+
+    Attributes:
+        gps: The time in the loudest detector; in a time slide, after the shift.
+        template: A row of the run's bank.
+        epoch: The stretch of time.
+        trial: The slide index (0 for zero-lag), or the injection that the candidate belongs to.
+        snr: [row, detector].
+        delay: [row, detector], each trigger's time in s after ``gps``.
+        phase: [row, detector], in rad.
+        xi2_values: [row, detector, 3]: ξ²_a, ξ²_b and ξ²_ab.
+        glitch_snr: [row, detector, 2]: the SNR of the best blip and of the best scattering arch
+            near the trigger; 0 for a light template.
+        subthreshold: ln Bayes factor from the operating detectors that have no trigger; 0 if
+            there are none, or if the candidate is too faint to be followed up.
+        slid_from: Set for time slides while they are ranked; see `trigger_gps`.
+
+    The last three are None where they were not measured: in a run of format version 1, and in
+    draws from the noise model.
     """
 
     detectors: tuple[str, ...]
@@ -28,6 +45,10 @@ class Candidates(Table):
     delay: Array
     phase: Array
     xi2_values: Array
+    glitch_snr: Array | None = None
+    subthreshold: Array | None = None
+    template_sum: Array | None = None
+    slid_from: Array | None = None
 
     @classmethod
     def empty(cls, detectors: tuple[str, ...]) -> "Candidates":
@@ -58,6 +79,22 @@ class Candidates(Table):
     def network_snr(self) -> Array:
         """Root of the summed squares of the SNRs."""
         return np.sqrt(np.einsum("ij,ij->i", self.snr, self.snr))
+
+    @property
+    def trigger_gps(self) -> Array:
+        """The GPS time at which each trigger really happened, [row, detector], slid or not."""
+        return self.gps[:, None] + self.delay if self.slid_from is None else self.slid_from
+
+    def unslid(self, start: Array | int, length: Array | int, operating: Array) -> Array:
+        """Return each detector's GPS time before the shift, with ``trial`` as the slide index.
+
+        The candidates' epochs begin at ``start`` and last ``length`` s, and the detectors marked
+        in ``operating`` were slid. Each is given once, or for every row.
+        """
+        shifted, slide = self.gps[:, None] + self.delay, self.trial[:, None]
+        start, length = np.asarray(start)[..., None], np.asarray(length)[..., None]
+        before = shifted - (np.cumsum(operating, axis=-1) - 1) * slide * SLIDE_STEP
+        return np.where(slide > 0, start + (before - start) % length, shifted)
 
     def xi2(self, kind: str = "a") -> Array:
         """Return ξ² of kind ``a``, ``b`` or ``ab``, [row, detector]."""

@@ -15,13 +15,17 @@ from lrexplore.filtering.triggers import Triggers
 
 @dataclass(frozen=True, eq=False)
 class Record(Table):
-    """Non-coincident triggers: GPS time, group, detector column, SNR and the three ξ²."""
+    """Non-coincident triggers: GPS time, group, detector column, SNR and the three ξ².
+
+    ``template`` is a row of the bank, and None in a run of format version 1.
+    """
 
     gps: Array
     group: Array
     detector: Array
     snr: Array
     xi2_values: Array
+    template: Array | None = None
 
 
 def thinning_weight(snr: Array, threshold: float) -> Array:
@@ -57,4 +61,5 @@ def record_triggers(
         np.full(count, detector, np.uint8),
         triggers.snr[at],
         triggers.xi2[at],
+        (first_template + at[1]).astype(np.int32),
     )

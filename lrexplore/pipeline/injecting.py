@@ -17,6 +17,7 @@ from lrexplore.conditioning.whitening import Whitened
 from lrexplore.filtering.engine.engine import Engine
 from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.triggers import Triggers
+from lrexplore.pipeline.follow_up import FollowUp
 from lrexplore.pipeline.plan import Batch, Stretch
 from lrexplore.pipeline.tasks import Result, engines_for, packed, placed, ratio_bank
 from lrexplore.sensitivity.recovery import MATCH_WINDOW
@@ -107,7 +108,17 @@ class _Injector:
         near = near[np.abs(near.gps - gps) <= MATCH_WINDOW]
         near = near[np.argsort(-near.network_snr, kind="stable")]
         kept = [np.flatnonzero(near.is_single == single)[:most] for single, most in _KEPT.items()]
-        return near[np.concatenate(kept)], snr
+        loudest = near[np.concatenate(kept)]
+        return self.followed_up(loudest, groups, FollowUp(data, first, first + 2, self.config)), snr
+
+    def followed_up(self, found: Candidates, groups: list[int], follow_up: FollowUp) -> Candidates:
+        """Return an injection's candidates, group by group, with their follow-up measurements."""
+        group, parts = np.searchsorted(self.bank.edges, found.template, side="right") - 1, []
+        for number in groups:
+            first, own = self.bank.first_template(number), found[group == number]
+            own = follow_up(replace(own, template=own.template - first), self.engines(number))
+            parts.append(placed(own, first, self.stretch.epoch))
+        return Candidates.concatenate(parts)
 
 
 def injection_task(stretch: Stretch, bank: Batch, injections: Injections, numbers: Array) -> Result:

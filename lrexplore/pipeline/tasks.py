@@ -15,6 +15,7 @@ from lrexplore.conditioning.whitening import Whitened
 from lrexplore.config import Config
 from lrexplore.filtering.engine.engine import BlockFilters, Engine
 from lrexplore.filtering.engine.ratio import RatioBank
+from lrexplore.pipeline.follow_up import FollowUp
 from lrexplore.pipeline.plan import Batch, Stretch
 
 Result = MutableMapping[str, Array]
@@ -63,6 +64,7 @@ def filter_task(stretch: Stretch, batch: Batch) -> Result:
     counts = np.zeros((end - start, len(batch.groups), len(detectors)), np.uint16)
     horizon = np.zeros((len(detectors), len(batch.bank)), np.float32)
     found, records, gates = [], [], set()
+    follow_up = FollowUp(data, start, end, config)
     for index, group in enumerate(batch.groups):
         engines = engines_for(
             ratio_bank(batch.members(group), config), data, end - start + 2, config
@@ -70,7 +72,7 @@ def filter_task(stretch: Stretch, batch: Batch) -> Result:
         triggers = {name: engines[name].triggers(data[name], start - 1, end + 1) for name in data}
         candidates, alone = find_candidates(triggers, detectors, stretch.slides, config)
         first = batch.first_template(group)
-        found.append(placed(candidates, first, stretch.epoch))
+        found.append(placed(follow_up(candidates, engines), first, stretch.epoch))
         for (name, engine), lone in zip(engines.items(), alone, strict=True):
             column, own = detectors.index(name), triggers[name]
             records.append(record_triggers(own, lone, group, first, column, config.snr_threshold))

@@ -70,13 +70,14 @@ class IndexedCandidates:
         return self.candidates.detector_set
 
     @property
-    def _originals(self) -> int:
+    def originals(self) -> int:
+        """How many rows are candidates in their own right, and not subsets."""
         return len(self) - sum(len(one.parents) for one in self.subsets)
 
     @cached_property
     def triggers(self) -> SingleTriggers:
         """The triggers that the rows consist of; subsets add none of their own."""
-        row, detector = np.nonzero(self.candidates.snr[: self._originals] > 0)
+        row, detector = np.nonzero(self.candidates.snr[: self.originals] > 0)
         snr = self.candidates.snr[row, detector]
         return SingleTriggers(row, detector, self.group[row], snr, self.candidates.gps[row])
 
@@ -88,9 +89,13 @@ class IndexedCandidates:
             self.memory["position", kind] = grid.locate(self.triggers.snr, xi2)
         return self.memory["position", kind]
 
+    def with_subsets(self, values: Array) -> Array:
+        """Extend one value per candidate to the rows of its subsets."""
+        return np.concatenate([values, *(values[parents] for parents, _ in self.subsets)])
+
     def sum_triggers(self, values: Array) -> Array:
         """Add up one value per trigger within each row."""
-        sums = np.bincount(self.triggers.row, values, self._originals).astype(float)
+        sums = np.bincount(self.triggers.row, values, self.originals).astype(float)
         if not self.subsets:
             return sums
         table = np.zeros((len(sums), len(self.candidates.detectors)))
