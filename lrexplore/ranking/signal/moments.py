@@ -22,9 +22,17 @@ VARIANTS = ("a", "b", "ab", "ab-independent")
 """The last is ξ²_ab without the covariance between its parts."""
 MISMATCH_MODELS = ("autocorrelation", "measured")
 
-_SAMPLED_TEMPLATES = 3
-_NEIGHBOURS = 2
-_SPECTRUM_LINES = 40
+NEIGHBOURS = 2
+"""Templates whose residuals the measured mismatch model averages: about one on either side."""
+DISTINCT_MATCH = (0.5, 0.9999)
+"""A neighbour's match lies between these. Below, it is unrelated; above, it is a duplicate."""
+LEAST_UNABSORBED = 1e-4
+"""Floor of 1 − M², which keeps a near duplicate's rounding errors from being scaled up."""
+LEAST_BANK_TRACE = 1e-3
+"""A smaller Tr Σ over the bank is rounding error: the template is alone, and has only ξ²_a."""
+
+# Eigenvalues within 15% of each other are merged, which leaves 40 lines for a range of 400 to 1.
+_LINE_WIDTH, _SPECTRUM_LINES = 0.15, 40
 
 
 class Residual(NamedTuple):
@@ -37,7 +45,7 @@ class Residual(NamedTuple):
     def part(self, variant: str) -> "Residual":
         """Return the entries that one of `VARIANTS` sums."""
         lags = self.lags
-        alone = np.trace(self.covariance[lags:, lags:]).real < 1e-3
+        alone = np.trace(self.covariance[lags:, lags:]).real < LEAST_BANK_TRACE
         rows = slice(lags) if variant == "a" or alone else slice(lags * (variant == "b"), None)
         covariance = self.covariance[rows, rows]
         if variant == "ab-independent" and not alone:
@@ -45,7 +53,10 @@ class Residual(NamedTuple):
         return Residual(covariance, {name: mu[:, rows] for name, mu in self.means.items()}, lags)
 
     def moments(self) -> Array:
-        """Return, per mismatch model, (v₀, m₁, v₁): mean = 1 + m₁(kρ)², variance = v₀ + v₁(kρ)²."""
+        """Return, per mismatch model, (v₀, m₁, v₁): mean = 1 + m₁(kρ)², variance = v₀ + v₁(kρ)².
+
+        Equations ``xi_mean`` and ``xi_var`` of the paper.
+        """
         norm = 2 * np.trace(self.covariance).real
         square = np.vdot(self.covariance, self.covariance).real
         rows = []
@@ -56,7 +67,7 @@ class Residual(NamedTuple):
         return np.array(rows)
 
     def spectrum(self, mismatch_model: str) -> Array:
-        """Return rows (λ, n, p) such that ξ² = Σ λ χ²(2n, p(kρ)²/λ).
+        """Return rows (λ, n, p) such that ξ² = Σ λ χ²(2n, p(kρ)²/λ): the paper's ``Usq``.
 
         Near-equal eigenvalues are merged in a way that keeps the mean and variance of noise.
         """
@@ -64,7 +75,9 @@ class Residual(NamedTuple):
         norm = 2 * values.sum()
         power = np.mean(np.abs(self.means[mismatch_model] @ vectors.conj()) ** 2, axis=0) / norm
         values = np.maximum(values / norm, 1e-9 * values.max() / norm)
-        line = np.minimum(np.log(values.max() / values) / 0.15, _SPECTRUM_LINES - 1).astype(int)
+        line = np.minimum(np.log(values.max() / values) / _LINE_WIDTH, _SPECTRUM_LINES - 1).astype(
+            int
+        )
         first, second, power = (
             np.bincount(line, weights) for weights in (values, values**2, power)
         )
@@ -81,9 +94,10 @@ def _neighbour_residuals(correlations: Correlations, row: int, cross: Array, own
     conjugates, frequency = correlations.conjugates, correlations.frequency
     half, size = len(correlations.lags) // 2, len(frequency)
     match = np.abs(cross).max(axis=1)
-    distinct = [other for other in np.argsort(-match) if 0.5 < match[other] < 0.9999]
+    low, high = DISTINCT_MATCH
+    distinct = [other for other in np.argsort(-match) if low < match[other] < high]
     residuals = []
-    for other in distinct[:_NEIGHBOURS]:
+    for other in distinct[:NEIGHBOURS]:
         signal = conjugates[:, other].conj()
         finer = np.abs(fft.ifft(signal * conjugates[:, row], 4 * size))
         at = int(finer.argmax())
@@ -93,13 +107,15 @@ def _neighbour_residuals(correlations: Correlations, row: int, cross: Array, own
         series = fft.ifft(signal * conjugates[:, row], norm="forward")[np.arange(-half, half + 1)]
         peak = series[half]
         response = np.concatenate([series, signal @ conjugates])
-        residuals.append((response - peak * own) / np.sqrt(max(1 - abs(peak) ** 2, 1e-4)))
+        unabsorbed = max(1 - abs(peak) ** 2, LEAST_UNABSORBED)
+        residuals.append((response - peak * own) / np.sqrt(unabsorbed))
     return np.array(residuals or [own])
 
 
 def residual(correlations: Correlations, row: int) -> Residual:
     """Return the statistics of the residual for one template of a group.
 
+    Equations ``sigma_def`` and ``autochisq_covmat`` of the paper give Σ, and ``mu_approx`` gives μ.
     A template with no neighbour above match 0.5 keeps μ = kρg in the measured model too.
     """
     conjugates, weights = correlations.conjugates, correlations.lags
@@ -116,24 +132,3 @@ def residual(correlations: Correlations, row: int) -> Residual:
     measured = _neighbour_residuals(correlations, row, cross, own).astype(np.complex64)
     means = {"autocorrelation": own[None] * root, "measured": measured * root}
     return Residual(gram, means, len(lags))
-
-
-def sampled_rows(count: int) -> Array:
-    """Return the members, evenly spread through a group, whose median stands for it."""
-    return np.unique(
-        ((np.arange(_SAMPLED_TEMPLATES) + 0.5) * count / _SAMPLED_TEMPLATES).astype(int)
-    )
-
-
-def group_moments(correlations: Correlations) -> Array:
-    """Return a group's median (v₀, m₁, v₁), as [variant, mismatch model, 3]."""
-    members = (residual(correlations, row) for row in sampled_rows(len(correlations.sigma)))
-    return np.median([[one.part(name).moments() for name in VARIANTS] for one in members], axis=0)
-
-
-def group_spectrum(correlations: Correlations, variant: str, mismatch_model: str) -> Array:
-    """Return `Residual.spectrum` of the sampled member whose variance is the median."""
-    rows = sampled_rows(len(correlations.sigma))
-    members = [residual(correlations, row).part(variant) for row in rows]
-    members.sort(key=lambda one: one.moments()[0, 0])
-    return members[len(members) // 2].spectrum(mismatch_model)

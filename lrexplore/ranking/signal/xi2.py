@@ -1,6 +1,4 @@
-"""P(ξ² | ρ, signal), one model per group and detector."""
-
-from functools import lru_cache
+"""The term ``signal_xi2`` of a run: the `xi2_model.SignalXi2` of each group and detector."""
 
 import numpy as np
 
@@ -9,58 +7,54 @@ from lrexplore.config import Config
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.grid import SHAPE, Grid, interpolate
 from lrexplore.ranking.observation import Observation
-from lrexplore.ranking.signal import xi2_density
-from lrexplore.ranking.signal.moments import MISMATCH_MODELS, VARIANTS, group_spectrum
+from lrexplore.ranking.signal import xi2_model
+from lrexplore.ranking.signal.group_moments import typical_spectrum
+from lrexplore.ranking.signal.xi2_model import chosen_moments, ranked_kind, variant_of
 
-_LOWEST = -1e4  # ln density; anything lower would only swamp the interpolation
-
-
-def ranked_kind(config: Config) -> str:
-    """Return the ξ² that the densities describe. With ``none`` it is ξ²_a, left out of ln L."""
-    return "a" if config.xi2 == "none" else config.xi2
-
-
-def _variant(config: Config) -> str:
-    independent = config.xi2 == "ab" and not config.joint_covariance
-    return "ab-independent" if independent else ranked_kind(config)
+LOWEST_LN_DENSITY = -1e4
+"""Anything lower would only swamp the interpolation."""
 
 
 def moments_of(observation: Observation, config: Config) -> Array:
     """Return the configured (v₀, m₁, v₁), as [group, detector, 3]."""
-    model = MISMATCH_MODELS.index(config.mismatch_model)
-    return observation.xi2_moments[:, :, VARIANTS.index(_variant(config)), model]
+    return chosen_moments(observation.xi2_moments, config)
+
+
+def signal_xi2_model(
+    observation: Observation, config: Config, group: int, detector: int
+) -> xi2_model.SignalXi2:
+    """Return the configured model of one group and detector."""
+    moments, spectrum = moments_of(observation, config)[group, detector], None
+    members = slice(*observation.group_edges[group : group + 2])
+    bandwidth = observation.frequency_moments[members, :, 1].min()
+    if config.signal_model == "exact":
+        key = (group, detector, variant_of(config), config.mismatch_model)
+        if key not in observation.spectra:
+            correlations = observation.correlations(group, detector)
+            observation.spectra[key] = typical_spectrum(correlations, moments, *key[2:])[1]
+        spectrum = observation.spectra[key]
+    return xi2_model.SignalXi2.from_config(config, moments, bandwidth, spectrum)
 
 
 def ln_signal_xi2(
     observation: Observation, config: Config, group: int, detector: int, snr: Array, xi2: Array
 ) -> Array:
     """Return ln P(ξ² | ρ, signal) of the configured model, without a table."""
-    if config.signal_model == "o3":
-        return xi2_density.fixed_form(config.o3_degrees, snr, xi2, config.mismatch_range)
-    if config.signal_model == "o4":
-        moments = moments_of(observation, config)[group, detector]
-        return xi2_density.two_moment(moments, snr, xi2, config.mismatch_range)
-    key = (group, detector, _variant(config), config.mismatch_model)
-    if key not in observation.spectra:
-        observation.spectra[key] = group_spectrum(observation.correlations(*key[:2]), *key[2:])
-    return xi2_density.generalised(observation.spectra[key], snr, xi2, config.mismatch_range)
-
-
-@lru_cache(maxsize=8)
-def _fixed_table(degrees: float, threshold: float, limits: tuple[float, float]) -> Array:
-    grid = Grid(threshold)
-    return xi2_density.fixed_form(degrees, grid.snr[:, None], grid.xi2, limits)
+    return signal_xi2_model(observation, config, group, detector).logpdf(xi2, snr)
 
 
 class SignalXi2(BuiltInFactor):
-    """Σ over detectors of ln P(ξ² | ρ, group, signal)."""
+    """Σ over detectors of ln P(ξ² | ρ, group, signal): equation ``chisq_signal`` of the paper.
+
+    Each model is tabulated on the ρ–ξ² grid once, so that a trigger costs one interpolation.
+    """
 
     name = "signal_xi2"
 
     def __init__(self, observation: Observation, config: Config) -> None:
         self.kind = ranked_kind(config)
         self.key = (
-            _variant(config),
+            variant_of(config),
             config.signal_model,
             config.o3_degrees,
             config.mismatch_model,
@@ -68,12 +62,13 @@ class SignalXi2(BuiltInFactor):
         )
         grid = Grid(config.snr_threshold)
         tables = np.empty((*observation.xi2_moments.shape[:2], *SHAPE), np.float32)
-        if config.signal_model == "o3":
-            tables[:] = _fixed_table(config.o3_degrees, config.snr_threshold, config.mismatch_range)
-        else:
-            for g, d in np.ndindex(tables.shape[:2]):
-                tables[g, d] = ln_signal_xi2(observation, config, g, d, grid.snr[:, None], grid.xi2)
-        self.tables = np.maximum(tables + np.log(grid.xi2, dtype=np.float32), _LOWEST)
+        for group, detector in np.ndindex(tables.shape[:2]):
+            if config.signal_model == "o3" and detector > 0:  # all detectors share one table
+                tables[group, detector] = tables[group, 0]
+            else:
+                model = signal_xi2_model(observation, config, group, detector)
+                tables[group, detector] = model.logpdf(grid.xi2, grid.snr[:, None])
+        self.tables = np.maximum(tables + np.log(grid.xi2, dtype=np.float32), LOWEST_LN_DENSITY)
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
         x, y, ln_xi2 = rows.position(self.kind)

@@ -1,0 +1,92 @@
+"""Checks of the arrays that users hand to the public models and filters."""
+
+from dataclasses import fields, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.errors import InputError, nearest
+
+Seed = int | np.random.Generator | None
+"""A seed or a generator of random numbers. ``None`` gives other draws at each call."""
+
+
+def numbers(name: str, values: Any, low: float = -np.inf, *, above: bool = False) -> Array:
+    """Return finite floats that are at least ``low``, or ``above`` it."""
+    try:
+        if values is None or np.iscomplexobj(values):
+            raise TypeError
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be real numbers, not {values!r:.60}") from None
+    valid = np.isfinite(array) & (array > low if above else array >= low)
+    if not valid.all():
+        limit = "" if low == -np.inf else f" and {'above' if above else 'at least'} {low:g}"
+        raise InputError(f"{name} must be finite{limit}, not {array[~valid].flat[0]:g}")
+    return array
+
+
+def positive(name: str, values: Any) -> Array:
+    """Return finite, positive floats."""
+    return numbers(name, values, 0.0, above=True)
+
+
+def number(name: str, value: Any, low: float = -np.inf, *, above: bool = False) -> float:
+    """Return one finite float that is at least ``low``, or ``above`` it."""
+    array = numbers(name, value, low, above=above)
+    if array.ndim:
+        raise InputError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def indices(name: str, values: Any, count: int) -> Array:
+    """Return whole numbers from 0 to ``count`` − 1."""
+    array = numbers(name, values)
+    valid = (array == np.floor(array)) & (array >= 0) & (array < count)
+    if not valid.all():
+        raise InputError(f"{name} must be from 0 to {count - 1}, not {array[~valid].flat[0]:g}")
+    return array.astype(np.intp)
+
+
+def index(name: str, value: Any, count: int) -> int:
+    """Return one whole number from 0 to ``count`` − 1."""
+    return int(indices(name, number(name, value), count))
+
+
+def broadcast(**arrays: Array) -> tuple[Array, ...]:
+    """Return named arrays in their common shape."""
+    try:
+        return tuple(np.broadcast_arrays(*arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {np.shape(array)}" for name, array in arrays.items())
+        raise InputError(f"these shapes do not broadcast together: {shapes}") from None
+
+
+def sample_size(size: Any) -> int:
+    """Return a number of draws."""
+    if not isinstance(size, Integral) or int(size) < 0:
+        raise InputError(f"size must be a whole number of draws, not {size!r}")
+    return int(size)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the generator that a `Seed` stands for."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed must be a whole number from 0 up or a numpy Generator, not {seed!r}"
+        ) from None
+
+
+def changed(model: Any, changes: dict[str, Any]) -> Any:
+    """Return a copy of a dataclass with some of its attributes changed."""
+    known = [one.name for one in fields(model) if one.init]
+    for name in changes.keys() - set(known):
+        raise InputError(
+            f"{type(model).__name__} has no attribute {name!r} to change; did you mean "
+            f"{nearest(name, known)!r}?"
+        )
+    return replace(model, **changes)
