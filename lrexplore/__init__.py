@@ -42,7 +42,7 @@ _MODULES = {
     "studies.study": ("injection_study", "study_results"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-_SUBPACKAGES = {"views": "views", "plots": "plots", "panels": "panels"}
+_SUBPACKAGES = ("models", "views", "plots", "panels")
 
 __all__ = ["__version__", *_HOME, *_SUBPACKAGES]
 
@@ -54,7 +54,7 @@ def __getattr__(name: str) -> Any:
             warnings.filterwarnings("ignore", "Wswiglal-redir-stdio")
             import_module("lal")
     if name in _SUBPACKAGES:
-        return import_module(f"{__name__}.{_SUBPACKAGES[name]}")
+        return import_module(f"{__name__}.{name}")
     if name in _HOME:
         return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -115,7 +115,11 @@ class Run:
         return recover(campaign.injections, self._products.injected, self._assessment)
 
     def rerank(
-        self, config: Config | PathLike | None = None, *, factors: Sequence[Factor] | None = None
+        self,
+        config: Config | PathLike | None = None,
+        *,
+        factors: Sequence[Factor] | None = None,
+        **settings: Any,
     ) -> "Run":
         """Return the same data ranked with other settings, or with the user's own ``factors``.
 
@@ -124,6 +128,7 @@ class Run:
         self._check_factors(factors)
         if not isinstance(config, Config):
             config = self.config if config is None else read_config(config, self.config)
+        config = config.replace(**settings)
         changed = [
             f"{name} from {old} to {new}"
             for name, (old, new) in self.config.differences(config).items()

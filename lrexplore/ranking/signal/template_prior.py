@@ -1,0 +1,209 @@
+"""P(θ | signal): how likely each template is to be the one that recovers a signal."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lrexplore.arguments import (
+    Seed,
+    broadcast,
+    changed,
+    generator,
+    indices,
+    number,
+    numbers,
+    positive,
+    sample_size,
+)
+from lrexplore.arrays import Array
+from lrexplore.bank.bank import Bank
+from lrexplore.config import Config
+from lrexplore.errors import InputError
+from lrexplore.ranking.signal import source_population as sources
+from lrexplore.ranking.signal.xi2_model import check_bank
+
+_LN_SNRS = np.linspace(np.log(5.0), np.log(40.0), 7)  # beyond 40, noise moves next to no signal
+_FLOOR = 1e-6  # share of the rate that is spread evenly, so that no template is ruled out
+
+
+def _shares(bank: Bank, rate: Array, near: sources.SourcesNear | None, name: str) -> Array:
+    """Return each template's share of all mergers, given the rate per unit ln chirp mass there."""
+    chirp_mass = bank.chirp_mass
+    if not rate.any():
+        raise InputError(
+            f"{name} covers none of the bank's chirp masses, {chirp_mass.min():.3g} "
+            f"to {chirp_mass.max():.3g}"
+        )
+    share = rate / rate.max() * sources.chirp_mass_widths(chirp_mass)
+    if near is not None:
+        share = sources.share_by_ratio_and_spins(bank, share, near)
+    return (1 - _FLOOR) * share / share.sum() + _FLOOR / len(share)
+
+
+@dataclass(frozen=True, eq=False)
+class TemplatePrior:
+    """P(θ | signal), the first factor of equation ``signal_model`` of the paper.
+
+    It is a population of mergers per unit volume and time: how far each template sees is the
+    ``volume`` term's business. Masses are in the detector frame.
+
+    Attributes:
+        bank: The templates.
+        share: The share of all mergers that is nearest each template. It is scaled to sum to 1.
+        neighbours: [template, n], the rows of each template's nearest, itself first. Optional.
+        neighbour_match: [template, n], the match M with each. Noise moves a signal of network SNR
+            ρ to a neighbour with the weight exp(−ρ²(1 − M²)/2). A run brings its own neighbours.
+
+    Example:
+        Binaries of small spins, ever rarer with mass:
+
+        >>> def density(mass1, mass2, spin1z, spin2z):
+        ...     return mass1**-3.0 * np.exp(-(spin1z**2 + spin2z**2) / (2 * 0.1**2))
+        >>> bank = lx.read_bank("demo").within(16, 45)
+        >>> prior = lx.models.TemplatePrior.from_function(bank, density)
+        >>> bool(prior.share[abs(bank.chi_eff) < 0.3].sum() > 0.8)
+        True
+    """
+
+    bank: Bank = field(repr=False)
+    share: Array
+    neighbours: Array | None = field(default=None, repr=False)
+    neighbour_match: Array | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        check_bank(self.bank)
+        share = positive("share", self.share)
+        if share.shape != (len(self.bank),):
+            raise InputError(
+                f"share must have one value for each of the {len(self.bank):,} templates, not "
+                f"shape {share.shape}"
+            )
+        object.__setattr__(self, "share", share / share.sum())
+
+    @classmethod
+    def from_config(cls, bank: Bank, config: Config | None = None, **settings: Any) -> Self:
+        """Return the population that the settings ``population`` and ``population_table`` name.
+
+        Args:
+            bank: The templates.
+            config: The settings; by default those of `Config`.
+            **settings: Changes to them, such as ``population="salpeter"``.
+        """
+        check_bank(bank)
+        config, chirp_mass = (config or Config()).replace(**settings), bank.chirp_mass
+        if config.population == "uniform":
+            return cls(bank, np.ones(len(bank)))
+        if config.population == "table":
+            ln_mass, ln_rate = np.log(config.population_table).T
+            rate = np.exp(np.interp(np.log(chirp_mass), ln_mass, ln_rate, -np.inf, -np.inf))
+            return cls(bank, _shares(bank, rate, None, "population_table"))
+        in_spins = config.population == "masses-spins"
+        near = sources.sources_of_density(sources.broad_law) if in_spins else None
+        return cls(bank, _shares(bank, chirp_mass ** (sources.SALPETER_SLOPE + 1), near, ""))
+
+    @classmethod
+    def from_function(cls, bank: Bank, density: sources.Density) -> Self:
+        """Return the prior for a population given by its density.
+
+        Args:
+            bank: The templates.
+            density: Called as ``density(mass1, mass2, spin1z, spin2z)`` with arrays, for mass
+                ratios from 1 to 30 and spins within ±1. It returns the mergers per unit of each
+                of the four, up to a constant.
+        """
+        check_bank(bank)
+        if not callable(density):
+            raise InputError("density must be a function of mass1, mass2, spin1z and spin2z")
+        rate = sources.rate_of_density(density, bank.chirp_mass)
+        return cls(bank, _shares(bank, rate, sources.sources_of_density(density), "the density"))
+
+    @classmethod
+    def from_samples(
+        cls,
+        bank: Bank,
+        mass1: ArrayLike,
+        mass2: ArrayLike,
+        spin1z: ArrayLike = 0.0,
+        spin2z: ArrayLike = 0.0,
+        weights: ArrayLike = 1.0,
+    ) -> Self:
+        """Return the prior for a population given by samples, which are smoothed.
+
+        Args:
+            bank: The templates.
+            mass1: One mass of each binary, in solar masses. Sample all mergers, not detected ones.
+            mass2: The other.
+            spin1z: The first body's spin along the orbital angular momentum, within ±1.
+            spin2z: The second's.
+            weights: How many mergers each binary stands for, up to a constant.
+        """
+        check_bank(bank)
+        columns = broadcast(
+            mass1=positive("mass1", mass1),
+            mass2=positive("mass2", mass2),
+            spin1z=numbers("spin1z", spin1z),
+            spin2z=numbers("spin2z", spin2z),
+            weights=numbers("weights", weights, 0),
+        )
+        heavy, light, spin1, spin2, weight = (column.ravel() for column in columns)
+        if not weight.any():
+            raise InputError("a population needs a sample or more, of weight above 0")
+        samples = Bank(heavy, light, spin1, spin2, name="the population's samples")
+        weight = weight / weight.max()
+        rate = sources.rate_of_samples(samples, weight, bank.chirp_mass)
+        return cls(
+            bank, _shares(bank, rate, sources.sources_of_samples(samples, weight), "the sample")
+        )
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some attributes changed."""
+        return changed(self, changes)
+
+    def share_of(self, bank: Bank) -> Array:
+        """Return `share` in the order of another bank of the same templates, such as a run's."""
+        ours, theirs = (
+            np.array([one.spin2z, one.spin1z, one.mass2, one.mass1]) for one in (self.bank, bank)
+        )
+        our_order, their_order = np.lexsort(ours), np.lexsort(theirs)
+        if not np.array_equal(ours[:, our_order], theirs[:, their_order]):
+            raise InputError("the population was made for other templates; make it from run.bank")
+        return self.share[our_order][np.argsort(their_order)]
+
+    @cached_property
+    def _ln_recovered(self) -> Array:
+        """ln of the share of signals that each template recovers, as [template, SNR]."""
+        if self.neighbours is None or self.neighbour_match is None:
+            return np.repeat(np.log(self.share)[:, None], len(_LN_SNRS), axis=1)
+        match, recovered = self.neighbour_match.astype(float), []
+        for snr in np.exp(_LN_SNRS):
+            weight = np.exp(-(snr**2) * (1 - match**2) / 2) * (match > 0)
+            weight *= (self.share / weight.sum(axis=1))[:, None]
+            recovered.append(np.bincount(self.neighbours.ravel(), weight.ravel()))
+        return np.log(recovered).T
+
+    def look_up(self, template: Array, snr: Array) -> Array:
+        """Return `logpdf` of arrays that are known to be valid, as a run's are."""
+        at = (np.log(snr) - _LN_SNRS[0]) / (_LN_SNRS[1] - _LN_SNRS[0])
+        at = np.clip(at, 0, len(_LN_SNRS) - 1.001)
+        below = at.astype(np.intp)
+        low, high = self._ln_recovered[template, below], self._ln_recovered[template, below + 1]
+        return low + (at - below) * (high - low)
+
+    def logpdf(self, template: ArrayLike, snr: ArrayLike | None = None) -> Array:
+        """Return ln P(θ | signal) for rows of the bank, at a network ``snr`` or without noise."""
+        rows = indices("template", template, len(self.bank))
+        if snr is None:
+            return np.log(self.share[rows])
+        return self.look_up(*broadcast(template=rows, snr=positive("snr", snr)))
+
+    def pdf(self, template: ArrayLike, snr: ArrayLike | None = None) -> Array:
+        """Return P(θ | signal) for rows of the bank, at a network ``snr`` or without noise."""
+        return np.exp(self.logpdf(template, snr))
+
+    def sample(self, size: int, snr: float | None = None, seed: Seed = None) -> Array:
+        """Draw ``size`` rows of the bank, for signals of one network ``snr`` or without noise."""
+        chance = self.pdf(np.arange(len(self.bank)), None if snr is None else number("snr", snr))
+        return generator(seed).choice(len(chance), sample_size(size), p=chance / chance.sum())
