@@ -1,6 +1,7 @@
 """LIGO_LW documents, old and new, through igwn-ligolw."""
 
 import io
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 from xml.sax import SAXException
@@ -11,11 +12,19 @@ from lrexplore.io.text import encoding_of
 
 Columns = dict[str, list[Any]]
 
+_MAX_ARRAY_ENTRIES = 2**26  # 0.5 GB; a PSD of 1024 s at 16384 Hz has a quarter of that
+_SUB_BANK = "sgnl_svd_bank_Bank"  # an SVD bank repeats this element, each with its own table
+
 
 def read_document(
-    path: PathLike, wanted: Mapping[str, Collection[str]] | None = None, max_rows: int = 10**7
+    path: PathLike,
+    wanted: Mapping[str, Collection[str]] | None = None,
+    max_rows: int = 10**7,
+    arrays: Collection[str] | None = None,
 ) -> Any:
     """Parse a document. Only the ``wanted`` columns of each table are kept.
+
+    If ``arrays`` are named, the numbers of all others are skipped, and their ``array`` is None.
 
     Tables are not held to today's schema, so old ``ilwd:char`` ids and column names pass.
     """
@@ -31,7 +40,20 @@ def read_document(
                 raise InputError(f"{self.Name} has more than the limit of {max_rows:,} rows")
             super().append(row)
 
+    class Skipped(ligolw.Stream):
+        def appendData(self, content: str) -> None:
+            pass
+
     class Handler(ligolw.LIGOLWContentHandler):
+        def startStream(self, parent: Any, attrs: Any) -> Any:
+            if parent.tagName == "Array":
+                if arrays is not None and getattr(parent, "Name", "") not in arrays:
+                    return Skipped(attrs)
+                if math.prod(parent.shape) > _MAX_ARRAY_ENTRIES:
+                    limit = f"{_MAX_ARRAY_ENTRIES:,}"
+                    raise InputError(f"an array has more than the limit of {limit} entries")
+            return super().startStream(parent, attrs)
+
         def startTable(self, parent: Any, attrs: Any) -> Any:
             table = Table(attrs)
             table.loadcolumns = set((wanted or {}).get(table.Name, ()))
@@ -63,12 +85,14 @@ def read_tables(
 ) -> dict[str, Columns]:
     """Return the wanted tables and columns that a document has. The first table is required."""
     tables: dict[str, Columns] = {}
-    for table in read_document(path, wanted, max_rows).getElementsByTagName("Table"):
+    for table in read_document(path, wanted, max_rows, arrays=()).getElementsByTagName("Table"):
         if table.Name in wanted:
-            if table.Name in tables:
+            if table.Name in tables and getattr(table.parentNode, "Name", "") != _SUB_BANK:
                 raise InputError(f"{path} has two {table.Name} tables; merge them with ligolw_add")
             names = [name for name in table.columnnames if name in wanted[table.Name]]
-            tables[table.Name] = {name: [getattr(row, name) for row in table] for name in names}
+            columns = tables.setdefault(table.Name, {})
+            for name in names:
+                columns.setdefault(name, []).extend(getattr(row, name) for row in table)
     required = next(iter(wanted))
     if required not in tables:
         raise InputError(f"{path} has no {required} table; check that it is the right file")
