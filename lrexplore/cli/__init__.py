@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from lrexplore._version import __version__
 from lrexplore.errors import InputError, SearchWarning
+from lrexplore.io.files import check_not_input, files_named, protecting
 
 COMMANDS = (
     "demo",
@@ -26,6 +27,7 @@ COMMANDS = (
     "study",
     "lab",
 )
+_OUTPUTS = ("output", "plot")  # any file that another argument names is an input
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,6 +54,15 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _run(args: argparse.Namespace) -> None:
+    """Run a subcommand, which may not write over any file that it was given to read."""
+    inputs = list(files_named([v for name, v in vars(args).items() if name not in _OUTPUTS]))
+    for output in files_named([getattr(args, name, None) for name in _OUTPUTS]):
+        check_not_input(output, inputs)
+    with protecting(inputs):
+        args.command(args)
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
@@ -65,8 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SearchWarning)
             warnings.showwarning = _show_warning
-            args = build_parser().parse_args(argv)
-            args.command(args)
+            _run(build_parser().parse_args(argv))
             sys.stdout.flush()
     except InputError as error:
         print("lrexplore: error:", *str(error).splitlines(), file=sys.stderr)

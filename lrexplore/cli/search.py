@@ -24,6 +24,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--segments", action="append", metavar="FILE", help="search only the time listed")
     add("--vetoes", action="append", metavar="FILE", help="leave out the time listed")
     add(
+        "--gates",
+        action="append",
+        metavar="[DETECTOR=]FILE",
+        help="a PyCBC gating file: time, half-width and taper of strain to ignore",
+    )
+    add(
+        "--psd",
+        action="append",
+        metavar="[DETECTOR=]CURVE",
+        help="a noise curve's file or name, to use in place of the spectrum of the data",
+    )
+    add(
         "--injections",
         action="append",
         metavar="FILE",

@@ -1,5 +1,6 @@
 """Resampling, the noise spectrum, and the filter that whitens it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -8,12 +9,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
 from lrexplore.arrays import Array, ramp
+from lrexplore.conditioning.usable import filtered_out
 from lrexplore.detectors.curves import NoiseCurve
 
 BAND_TOP = 0.425
 """The band searched ends at this fraction of the sample rate."""
 
-_PASSBAND_TOP = 0.44
+# The whitening filter rises between these multiples of f_low, and falls between these of the rate.
+_RISE, _FALL = (0.75, 0.9), (0.44, 0.46)
+_SECONDS_PER_AVERAGE = 0.52  # of a segment: what one independent Hann periodogram takes (Welch)
 
 
 def band(frequency: Array, f_low: float, f_high: float) -> Array:
@@ -78,15 +82,35 @@ def resample(samples: Array, offset: float, native: int, rate: int, f_low: float
 
 
 def estimate_psd(samples: Array, rate: int, segment: int, f_low: float, f_high: float) -> Array:
-    """Return the one-sided PSD in 1/Hz, at multiples of 1/``segment`` Hz.
+    """Return the one-sided PSD in 1/Hz, at multiples of 1/``segment`` Hz. See `welch`."""
+    return welch(samples, rate, segment, f_low, f_high)[0]
+
+
+def welch(
+    samples: Array,
+    rate: int,
+    segment: int,
+    f_low: float,
+    f_high: float,
+    avoid: Iterable[tuple[float, float]] = (),
+) -> tuple[Array, float]:
+    """Return the one-sided PSD in 1/Hz, and the seconds of data that went into it.
 
     This is Welch's mean, at 75% overlap, over the segments that hold no transient. One does if, in
     some half-octave of the band, its power against the median spectrum is five deviations high.
     A mean has half the variance of a median, which matters when there are only 32 s.
+    Segments that touch an interval to ``avoid``, in s from the first sample, are left out too,
+    unless that leaves fewer than five.
     """
     length = segment * rate
     window = signal.get_window("hann", length)
     pieces = sliding_window_view(samples, length)[:: length // 4]
+    begins = np.arange(len(pieces)) * segment / 4
+    clear = np.ones(len(pieces), bool)
+    for start, end in avoid:
+        clear &= (begins >= end) | (begins + segment <= start)
+    if 5 <= clear.sum() < len(clear):
+        pieces, begins = pieces[clear], begins[clear]
     power = np.abs(fft.rfft(pieces * window)) ** 2 * (2 / (rate * np.sum(window**2)))
     edges = np.geomspace(f_low, f_high, int(2 * np.log2(f_high / f_low)) + 1)
     bins = (edges * segment).astype(int)
@@ -96,7 +120,23 @@ def estimate_psd(samples: Array, rate: int, segment: int, f_low: float, f_high: 
     # The cube root of a sum of powers is nearly Gaussian. A Hann window halves their number.
     deviations = (np.cbrt(in_band / usual) - 1) * 3 * np.sqrt(np.diff(bins) / 2)
     worst = deviations.max(axis=1)
-    return power[worst <= max(5.0, np.median(worst))].mean(axis=0)
+    quiet = worst <= max(5.0, np.median(worst))
+    seconds = segment + np.minimum(np.diff(begins[quiet]), segment).sum()
+    return power[quiet].mean(axis=0), float(seconds)
+
+
+def usable_psd(psd: Array, rate: int, f_low: float, native: int, seconds: float = 0.0) -> Array:
+    """Return a PSD on an even grid up to rate/2, made infinite where the strain was filtered out.
+
+    ``native`` is the data's own rate. ``seconds`` of data went into the PSD; 0 means it is exact.
+    """
+    frequency = np.linspace(0, rate / 2, len(psd))
+    passed = (frequency > _RISE[0] * f_low) & (frequency < _FALL[1] * min(rate, native))
+    segments = seconds * frequency[1]
+    averages = 1 + (segments - 1) / _SECONDS_PER_AVERAGE if seconds else 1e6
+    usable = psd.copy()
+    usable[np.flatnonzero(passed)[filtered_out(frequency[passed], psd[passed], averages)]] = np.inf
+    return usable
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +144,12 @@ class Whitener:
     """A symmetric filter that turns strain into noise of unit variance per sample.
 
     Its response W(f) defines the PSD that the search works with: S = 2 / (rate W²).
+    ``heard`` marks the frequencies of `psd` that it was built to pass.
     """
 
     taps: Array
     rate: int
+    heard: Array | bool = True
     _responses: dict[int, Array] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -115,11 +157,11 @@ class Whitener:
         """Build it from a PSD on an even grid up to rate/2; ``native`` is the data's own rate."""
         frequency = np.linspace(0, rate / 2, len(psd))
         top = min(rate, native or rate)
-        gain = ramp(frequency, 0.75 * f_low, 0.9 * f_low)
-        gain *= ramp(frequency, 0.46 * top, _PASSBAND_TOP * top)
+        gain = ramp(frequency, _RISE[0] * f_low, _RISE[1] * f_low)
+        gain *= ramp(frequency, _FALL[1] * top, _FALL[0] * top)
         gain *= np.sqrt(2 / rate / np.where(psd > 0, psd, np.inf))
         taps = fft.fftshift(fft.irfft(gain))
-        return cls(taps * signal.get_window("hann", len(taps)), rate)
+        return cls(taps * signal.get_window("hann", len(taps)), rate, gain > 0)
 
     @classmethod
     def from_curve(cls, curve: NoiseCurve, rate: int, f_low: float, segment: int = 4) -> "Whitener":
@@ -144,7 +186,11 @@ class Whitener:
         return signal.oaconvolve(samples, self.taps)[half : half + len(samples)]
 
     def psd(self) -> Array:
-        """Return S in 1/Hz on the grid it was built from, and infinity where W is negligible."""
+        """Return S in 1/Hz on the grid it was built from, and infinity where it is deaf."""
         gain = self.response(len(self.taps) // self.rate)
-        usable = gain > 1e-5 * gain.max()
-        return np.where(usable, 2 / self.rate / np.where(usable, gain, 1.0) ** 2, np.inf)
+        gain = np.maximum(gain, 1e-5 * gain.max())  # W can cross zero at a strong line
+        return np.where(self.heard, 2 / self.rate / gain**2, np.inf)
+
+    def scaled(self, factor: float) -> "Whitener":
+        """Return the filter whose output is ``factor`` times this one's."""
+        return Whitener(self.taps * factor, self.rate, self.heard)

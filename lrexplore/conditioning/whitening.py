@@ -1,6 +1,6 @@
 """From one detector's strain to whitened data of steady variance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +8,26 @@ import numpy as np
 from scipy import fft, ndimage
 
 from lrexplore.arrays import Array
-from lrexplore.conditioning.gating import Excursion, apply_gates, find_excursions
-from lrexplore.conditioning.spectrum import BAND_TOP, Whitener, band, estimate_psd, fade, resample
+from lrexplore.conditioning.gating import Excursion, apply_gates, find_excursions, inpaint
+from lrexplore.conditioning.spectrum import (
+    BAND_TOP,
+    Whitener,
+    band,
+    fade,
+    resample,
+    usable_psd,
+    welch,
+)
 from lrexplore.config import Config
-from lrexplore.detectors.strain import StrainSource
+from lrexplore.detectors.curves import NoiseCurve
+from lrexplore.detectors.strain import GATE, StrainSource
 from lrexplore.errors import InputError
 
 EDGE = 2
 """Seconds at each end of a segment that the filters spoil, and that are not searched."""
+
+_LEAST_NOISE = 1e-56  # 1/Hz; 2,000 times below Cosmic Explorer in amplitude, so rounding error
+_NARROWEST_BAND = 8.0  # Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +36,7 @@ class Whitened:
 
     ``gain`` is the drift correction that was applied, at the middle of each second.
     ``onset`` is the GPS time at which the detector's data begin to count.
+    ``psd_seconds`` of data went into the estimate of the PSD; it is 0 for a PSD that was given.
     """
 
     samples: Array
@@ -31,6 +44,7 @@ class Whitened:
     whitener: Whitener
     gain: Array
     onset: float
+    psd_seconds: float = 0.0
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
     """Transforms of these data that the filter keeps for its next group."""
 
@@ -76,7 +90,7 @@ class Whitened:
         if self.onset > start:
             time = np.arange(int(min(self.onset + 1 - start, end - start) * self.rate)) / self.rate
             whitened[: len(time)] *= np.clip(0.5 + (start + time - self.onset) / 0.5, 0, 1)
-        return Whitened(self.cut(start, end) + whitened, start, self.whitener, gain, self.onset)
+        return replace(self, samples=self.cut(start, end) + whitened, start=start, gain=gain)
 
 
 def _per_sample(per_second: Array, rate: int) -> Array:
@@ -86,7 +100,7 @@ def _per_sample(per_second: Array, rate: int) -> Array:
     return (knots[:-1, None] + np.diff(knots)[:, None] * steps).ravel()[rate // 2 : -rate // 2]
 
 
-def _snr_variance(whitened: Array, whitener: Whitener, f_low: float) -> Array:
+def snr_variance(whitened: Array, whitener: Whitener, f_low: float) -> Array:
     """Return, for each second, the variance that an inspiral's SNR has there: 1 if all is well."""
     rate = whitener.rate
     seconds = len(whitened) // rate
@@ -99,17 +113,20 @@ def _snr_variance(whitened: Array, whitener: Whitener, f_low: float) -> Array:
     return np.mean(series[: len(whitened)].reshape(seconds, rate) ** 2, axis=1, dtype=float)
 
 
-def _drift(variance: Array, reference: slice, window: int) -> tuple[float, Array]:
+def _drift(variance: Array, gated: Array, reference: slice, window: int) -> tuple[float, Array]:
     """Return the mean variance of the ``reference`` seconds, and each second's relative to it.
 
-    Seconds with a transient are left out. The running mean is shrunk towards 1 by the share of
-    its scatter that chance explains, so that steady noise is not made unsteady by its correction.
+    Seconds that are ``gated`` or hold a transient are left out. The running mean is shrunk towards
+    1 by the share of its scatter that chance explains, so that steady noise is not made unsteady
+    by its correction.
     """
     usable = np.ones(len(variance), bool)
     usable[[0, -1]] = False
     local = ndimage.median_filter(variance, 17, mode="mirror")
     scatter = 1.4826 * np.median(np.abs(variance / local - 1)[reference])
     usable &= variance < local * (1 + 4 * scatter)
+    if (usable & ~gated)[reference].any():
+        usable &= ~gated
     level = float(variance[reference][usable[reference]].mean())
     if window == 0:
         return level, np.ones(len(variance))
@@ -121,10 +138,26 @@ def _drift(variance: Array, reference: slice, window: int) -> tuple[float, Array
     return level, np.maximum(1 + shrink * running, 0.01)
 
 
-def condition(source: StrainSource, start: int, end: int, lead: int, config: Config) -> Whitened:
+def _check_spectrum(psd: Array, config: Config, f_high: float, what: str) -> None:
+    """Refuse a PSD that leaves no band to search. ``what`` begins the message."""
+    frequency = np.linspace(0, config.sample_rate / 2, len(psd))
+    heard = psd[(frequency >= config.f_low) & (frequency <= f_high) & np.isfinite(psd)]
+    if len(heard) * frequency[1] < _NARROWEST_BAND or np.median(heard) < _LEAST_NOISE:
+        raise InputError(f"{what} holds no noise between {config.f_low:g} and {f_high:g} Hz")
+
+
+def condition(
+    source: StrainSource,
+    start: int,
+    end: int,
+    lead: int,
+    config: Config,
+    curve: NoiseCurve | None = None,
+) -> Whitened:
     """Whiten the data needed to search [start, end) with templates up to ``lead`` s long.
 
-    The PSD comes from the ``psd_length`` seconds around that stretch.
+    The PSD comes from the ``psd_length`` seconds around that stretch. If a ``curve`` is given, it
+    is the PSD, and no drift is corrected. Either way the result is deaf in any stop band or notch.
     """
     segment = next(s for s in source.segments if s[0] <= start and end <= s[1])
     first, last = int(np.ceil(segment[0])), int(np.floor(segment[1]))
@@ -134,24 +167,43 @@ def condition(source: StrainSource, start: int, end: int, lead: int, config: Con
     low = max(first, min(psd_start, start - lead) - margin)
     high = min(last, max(psd_start + length, end) + margin)
 
-    rate = config.sample_rate
+    rate, native, f_low = config.sample_rate, source.sample_rate, config.f_low
     raw, offset = source.read(low, high)
+    named = f"{source.detector} strain between GPS {low} and {high}"
     if not np.all(np.isfinite(raw)):
-        raise InputError(f"{source.detector} strain between GPS {low} and {high} is not finite")
-    strain = resample(raw, offset, source.sample_rate, rate, config.f_low)
-    reference = slice(psd_start - low, psd_start - low + length)
-    clean = strain[reference.start * rate : reference.stop * rate]
-    f_high = BAND_TOP * min(rate, source.sample_rate)
-    psd = estimate_psd(clean, rate, config.psd_segment, config.f_low, f_high)
-    if not np.median(psd[psd.size // 16 : psd.size // 8]) > 0:
-        raise InputError(f"{source.detector} strain between GPS {low} and {high} holds no noise")
-    whitener = Whitener.from_psd(psd, rate, config.f_low, source.sample_rate)
-    whitened = whitener.apply(strain).astype(np.float32)
-    fade(whitened, rate, 0.25, 1.0)
+        raise InputError(f"{named} is not finite")
+    strain = resample(raw, offset, native, rate, f_low)
+    gates = [(one.start - low, one.end - low) for one in source.flags if one.label == GATE]
+    gates = [(a, b) for a, b in gates if b > 0 and a < high - low]
 
-    variance = _snr_variance(whitened, whitener, config.f_low)
-    level, relative = _drift(variance, reference, config.drift_window)
+    reference = slice(psd_start - low, psd_start - low + length)
+    f_high = BAND_TOP * min(rate, native)
+    if curve is None:
+        around = strain[reference.start * rate : reference.stop * rate]
+        avoid = [(a - reference.start, b - reference.start) for a, b in gates]
+        psd, psd_seconds = welch(around, rate, config.psd_segment, f_low, f_high, avoid)
+        culprit = f"no spectrum can be estimated: the {named}"
+    else:
+        psd, psd_seconds = curve(fft.rfftfreq(config.psd_segment * rate, 1 / rate)), 0.0
+        culprit = f"the PSD given for {source.detector}, {curve.name},"
+    psd = usable_psd(psd, rate, f_low, native, psd_seconds)
+    _check_spectrum(psd, config, f_high, culprit)
+
+    whitener = Whitener.from_psd(psd, rate, f_low, native)
+    whitened = whitener.apply(strain)
+    if gates:
+        inpaint(whitened, whitener, gates)
+    whitened = whitened.astype(np.float32)
+    fade(whitened, rate, 0.25, 1.0)
+    onset = low + 0.72  # where the two fades pass half the power
+    if curve is not None:
+        return Whitened(whitened, low, whitener, np.ones(high - low), onset)
+
+    gated = np.zeros(high - low, bool)
+    for a, b in gates:
+        gated[max(int(a), 0) : int(np.ceil(b))] = True
+    variance = snr_variance(whitened, whitener, f_low)
+    level, relative = _drift(variance, gated, reference, config.drift_window)
     gain = relative**-0.5
     whitened *= _per_sample(gain / np.sqrt(level), rate)
-    # The two fades pass half the power at 0.72 s.
-    return Whitened(whitened, low, Whitener(whitener.taps / np.sqrt(level), rate), gain, low + 0.72)
+    return Whitened(whitened, low, whitener.scaled(level**-0.5), gain, onset, psd_seconds)

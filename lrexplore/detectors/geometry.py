@@ -41,9 +41,18 @@ def coincidence_windows(detectors: Sequence[str], slack: float) -> Array:
     return np.array([[light_travel_time(a, b) + slack for b in detectors] for a in detectors])
 
 
+def lal_time(gps: float) -> lal.LIGOTimeGPS:
+    """Return a time that LAL can hold, at which the Earth faces the same way as at ``gps``.
+
+    LAL's times end in 2048, so a later one is moved back by whole sidereal days.
+    """
+    days = np.ceil(max(gps - (2**31 - 1), 0) / lal.DAYSID_SI)
+    return lal.LIGOTimeGPS(float(gps - days * lal.DAYSID_SI))
+
+
 def sidereal_angle(gps: Array) -> Array:
     """Return Greenwich mean sidereal time, in rad."""
-    return np.array([lal.GreenwichMeanSiderealTime(float(time)) for time in np.atleast_1d(gps)])
+    return np.array([lal.GreenwichMeanSiderealTime(lal_time(time)) for time in np.atleast_1d(gps)])
 
 
 def antenna_response(

@@ -4,8 +4,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from lrexplore.arrays import Array
+from lrexplore.detectors.curves import NoiseCurve
 
 Interval = tuple[float, float]
+
+GATE = "by the user"
+"""The label of a flag that marks a gate: the search ignores what the strain holds there."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class StrainSource(Protocol):
 
     @property
     def flags(self) -> tuple[Note, ...]:
-        """Usable time that carries a data-quality flag or a hardware injection."""
+        """Usable time that carries a data-quality flag, a hardware injection or a `GATE`."""
 
     @property
     def provenance(self) -> tuple[str, ...]:
@@ -50,3 +54,8 @@ class StrainSource(Protocol):
         There are exactly ``(end - start) * sample_rate`` samples. The first is taken at
         ``start + offset``, where the offset in s is less than one sample in magnitude.
         """
+
+
+def known_psd(source: StrainSource) -> NoiseCurve | None:
+    """Return the noise curve that the user gave for a source, if any."""
+    return getattr(source, "psd", None)

@@ -165,6 +165,7 @@ def _to_ligolw(bank: Bank, path: Path, metadata: Mapping[str, Any]) -> None:
         "mtotal": total,
         "eta": bank.mass1 * bank.mass2 / total**2,
         "event_id": np.arange(len(bank)),
+        "Gamma0": np.arange(len(bank)),  # SGNL's bank splitter takes this as the template's id
     }
     table = root.appendChild(lsctables.SnglInspiralTable.new())
     empty = {

@@ -56,7 +56,7 @@ def read_noise_curve(
     frequency, values, part = (
         _from_ligolw(path, detector) if form == "xml" else _from_text(path, detector, column)
     )
-    return _curve(frequency, values, f"{path.name}{part}", kind)
+    return curve_from_values(frequency, values, f"{path.name}{part}", kind)
 
 
 def _lalsuite_file(name: str) -> Path | None:
@@ -118,7 +118,10 @@ def _from_text(
     return table.column(first), table.column(index, blank=np.nan), part
 
 
-def _curve(frequency: Array, values: Array, name: str, kind: str | None) -> NoiseCurve:
+def curve_from_values(
+    frequency: Array, values: Array, name: str, kind: str | None = None
+) -> NoiseCurve:
+    """Return the curve of an ASD or PSD; unless ``kind`` says which, its size decides."""
     if frequency[0] > frequency[-1]:
         frequency, values = frequency[::-1], values[::-1]
     for row in np.flatnonzero(~(np.diff(frequency) >= 0)):

@@ -7,8 +7,9 @@ import lzma
 import os
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -30,6 +31,7 @@ _FOREIGN = {
     b"<!doctype html": "is a web page; download the file itself",
     b"<html": "is a web page; download the file itself",
 }
+_PROTECTED: ContextVar[tuple[Path, ...]] = ContextVar("inputs of the running command", default=())
 
 
 def one_line(error: BaseException) -> str:
@@ -109,9 +111,29 @@ def file_digest(path: PathLike) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
+def check_not_input(path: PathLike, inputs: Iterable[Path]) -> None:
+    """Refuse an output that is one of the ``inputs``, under any of its names."""
+    for source in inputs if is_file(path) else ():
+        if is_file(source) and os.path.samefile(os.path.expanduser(path), source):
+            raise InputError(
+                f"writing {path} would replace the input {source}; choose another name"
+            )
+
+
+@contextmanager
+def protecting(inputs: Iterable[Path]) -> Iterator[None]:
+    """Make `check_output`, and so every writer, refuse these files within the block."""
+    token = _PROTECTED.set((*_PROTECTED.get(), *inputs))
+    try:
+        yield
+    finally:
+        _PROTECTED.reset(token)
+
+
 def check_output(path: PathLike) -> Path:
     """Return the path of an output, or say now why it could not be written later."""
     target = Path(os.path.expanduser(path))
+    check_not_input(target, _PROTECTED.get())
     if os.path.isdir(target):
         raise InputError(f"{target} is a folder; give the name of a file to write")
     if not os.path.isdir(target.parent):
@@ -157,3 +179,21 @@ def spreadsheet_safe(text: str) -> str:
     """Return text that a spreadsheet will not run as a formula. Numbers are not passed here."""
     risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if risky else text
+
+
+def files_named(argument: Any) -> Iterator[Path]:
+    """Yield the existing files that an argument names, however deep in lists and mappings.
+
+    Text may have the form ``[DETECTOR=]PATH[,KEY=VALUE]...``.
+    """
+    if isinstance(argument, str | os.PathLike):
+        text = os.fspath(argument)
+        for rest in (text, text.partition("=")[2].strip()):
+            parts = rest.split(",")
+            paths = (",".join(parts[:count]) for count in range(len(parts), 0, -1))
+            if found := next(filter(is_file, paths), None):
+                yield Path(os.path.expanduser(found))
+                return
+    elif isinstance(argument, Mapping | list | tuple | set):
+        for item in argument.values() if isinstance(argument, Mapping) else argument:
+            yield from files_named(item)

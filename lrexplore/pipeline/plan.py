@@ -1,6 +1,7 @@
 """Cutting a search into epochs and batches of groups."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,13 +17,15 @@ from lrexplore.coincidence.finding import most_slides
 from lrexplore.conditioning.spectrum import BAND_TOP
 from lrexplore.conditioning.whitening import EDGE, Whitened, condition
 from lrexplore.config import Config
-from lrexplore.detectors.strain import Interval, Note, StrainSource
-from lrexplore.errors import InputError
+from lrexplore.detectors.strain import GATE, Interval, Note, StrainSource, known_psd
+from lrexplore.errors import InputError, SearchWarning
 from lrexplore.limits import MAX_TEMPLATES, check_limit
 from lrexplore.ranking.observation import Epochs
 
 _TEMPLATES_PER_TASK = 2048
 _FEWEST_TASKS = 4
+# With a known PSD, a segment too short for an estimate is searched up to where whitening fades it.
+_SHORTEST_WITH_PSD, _EDGE_WITH_PSD = 3, 1  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Stretch:
     def conditioned(self) -> dict[str, Whitened]:
         """Return the whitened data of each operating detector."""
         return {
-            name: condition(source, self.start, self.end, self.lead, self.config)
+            name: condition(source, self.start, self.end, self.lead, self.config, known_psd(source))
             for name, source in self.sources.items()
         }
 
@@ -73,24 +76,33 @@ class Batch:
 
 def _searchable(source: StrainSource, config: Config) -> tuple[list[tuple[int, int]], list[Note]]:
     """Return the whole seconds of a detector that can be searched, and the rest with reasons."""
-    shortest = 4 * config.psd_segment
+    for_estimate = 4 * config.psd_segment
+    shortest = for_estimate if known_psd(source) is None else _SHORTEST_WITH_PSD
     usable, skipped = [], list(source.excluded)
     for start, end in source.segments:
-        first, last = math.ceil(start) + EDGE, math.floor(end) - EDGE
-        if last - first + 2 * EDGE < shortest:
+        seconds = math.floor(end) - math.ceil(start)
+        if seconds < shortest:
             skipped.append(Note(start, end, f"segment shorter than {shortest} s"))
-        else:
-            usable.append((first, last))
-            skipped += [Note(a, b, "edge of a segment") for a, b in ((start, first), (last, end))]
-    if not usable:
-        longest = max((end - start for start, end in source.segments), default=0)
-        reasons = ", ".join(sorted({note.label for note in source.excluded}))
-        raise InputError(
-            f"the {source.detector} data are too short: the longest usable stretch is "
-            f"{longest:g} s and {shortest} whole seconds are needed"
-            + (f" (left out: {reasons})" if reasons else "")
-        )
+            continue
+        edge = EDGE if seconds >= for_estimate else _EDGE_WITH_PSD
+        first, last = math.ceil(start) + edge, math.floor(end) - edge
+        usable.append((first, last))
+        skipped += [Note(a, b, "edge of a segment") for a, b in ((start, first), (last, end))]
     return usable, sorted(skipped, key=lambda note: note.start)
+
+
+def _why_too_short(source: StrainSource, config: Config) -> str:
+    """Say why none of a detector's segments can be searched, and what would help."""
+    longest = max(math.floor(end) - math.ceil(start) for start, end in source.segments)
+    text = f"the {source.detector} data are too short: the longest usable stretch is {longest:g} s"
+    if reasons := ", ".join(sorted({note.label for note in source.excluded})):
+        text += f" (left out: {reasons})"
+    if known_psd(source) is not None or longest < _SHORTEST_WITH_PSD:
+        return f"{text}, and even with a known PSD {_SHORTEST_WITH_PSD} whole seconds are needed"
+    text += f" and {4 * config.psd_segment} whole seconds are needed to estimate a spectrum; "
+    if longest >= 8:
+        text += f"set psd_segment={4 if longest >= 16 else 2}, or "
+    return f"{text}give a known PSD (psd=, --psd)"
 
 
 def _epochs(segments: list[list[tuple[int, int]]], config: Config) -> Epochs:
@@ -120,12 +132,29 @@ class Plan:
                 f"{bank.name}: the template with {bank.describe(row)} has f_lower "
                 f"{bank.f_lower[row]:g} Hz, which leaves too little of the band"
             )
-        self.sources, self.config, self.detectors = dict(sources), config, tuple(sources)
+        # `open_strain` has warned of any detector that has no usable time at all.
+        split = {d: _searchable(one, config) for d, one in sources.items() if one.segments}
+        too_short = [_why_too_short(sources[d], config) for d, one in split.items() if not one[0]]
+        split = {name: one for name, one in split.items() if one[0]}
+        if not split:
+            raise InputError(". Likewise, ".join(too_short))
+        for reason in too_short:
+            warnings.warn(f"a detector is left out: {reason}", SearchWarning, stacklevel=3)
+        self.sources = {name: sources[name] for name in split}
+        self.config, self.detectors = config, tuple(split)
         self.bank, self.group = group_bank(bank, config.group_size, config.f_low)
-        split = {name: _searchable(source, config) for name, source in sources.items()}
         self.segments: dict[str, list[Interval]] = {d: list(one[0]) for d, one in split.items()}
         self.skipped = {name: one[1] for name, one in split.items()}
         self.epochs = _epochs([one[0] for one in split.values()], config)
+
+    def notes(self, detector: str) -> dict[str, list[Note]]:
+        """Return what is known of a detector's time before filtering, by kind of note."""
+        flags = self.sources[detector].flags
+        return {
+            "skipped": self.skipped[detector],
+            "flag": [note for note in flags if note.label != GATE],
+            "gate": [note for note in flags if note.label == GATE],
+        }
 
     @cached_property
     def whole(self) -> Batch:

@@ -6,10 +6,11 @@ spends above its lower edge. Padding an octave with zeros in time then puts it o
 This assumes nothing about amplitude and phase, so it holds with precession and higher modes.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from math import ceil, floor, log2
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import lal
 import lalsimulation
@@ -19,7 +20,7 @@ from scipy import fft
 
 from lrexplore.arrays import Array, ramp
 from lrexplore.detectors.curves import NoiseCurve
-from lrexplore.detectors.geometry import site
+from lrexplore.detectors.geometry import lal_time, site
 from lrexplore.errors import InputError
 from lrexplore.limits import MAX_INJECTIONS, MAX_SAMPLE_RATE, MAX_TEMPLATE_SECONDS, check_limit
 from lrexplore.simulate.injections import Injections
@@ -30,12 +31,17 @@ TAPER_START = 0.75
 _TAPER_END = 0.94  # of the highest frequency, where the signal starts to fade
 _RINGING = 20.0  # cycles of an octave's edge frequency for which its window rings
 _LONGEST = 8 * MAX_TEMPLATE_SECONDS  # s; higher modes enter the band long before the template
+_HIGHEST_NYQUIST = 32_768  # Hz; holds the ringdown of 1 + 1 solar masses
 _UNIT = 1e-23  # strain/Hz; keeps single-precision transforms clear of underflow
 
 # Models that LALSimulation evaluates at any frequencies. Others are generated on an even grid.
 _UNEVEN = {"TaylorF2"} | {
     "IMRPhenom" + suffix for suffix in ("D", "Pv2", "XAS", "XHM", "XP", "XPHM")
 }
+
+
+class SignalNotMade(InputError):
+    """One injection's waveform cannot be made. A search reports it and goes on."""
 
 
 class _Octave(NamedTuple):
@@ -119,14 +125,11 @@ def make_injections(
 @cache
 def approximant_number(name: str) -> int:
     """Return LALSimulation's number for a waveform model, or refuse an unknown name."""
-    level = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(0)
     try:
-        return int(lalsimulation.SimInspiralGetApproximantFromString(name))
+        with _quiet_lal():
+            return int(lalsimulation.SimInspiralGetApproximantFromString(name))
     except RuntimeError:
         raise InputError(f"LALSimulation has no approximant {name!r}") from None
-    finally:
-        lal.ClobberDebugLevel(level)
 
 
 def signal_span(injections: Injections, row: int, f_low: float = 20.0) -> tuple[float, float]:
@@ -143,7 +146,11 @@ def signal_span(injections: Injections, row: int, f_low: float = 20.0) -> tuple[
         TAPER_START * f_low * 2 / order, *masses, *spins
     )
     margin = _RINGING / f_low + 200 * _total_mass(injections, row) + lal.REARTH_SI / lal.C_SI
-    check_limit(f"the length in s of {_describe(injections, row)}", chirp, _LONGEST)
+    if chirp > _LONGEST:
+        raise SignalNotMade(
+            f"the length in s of {_describe(injections, row)} is {chirp:,.0f}, above the limit of "
+            f"{_LONGEST:,.0f}"
+        )
     return float(1.02 * chirp + margin), float(margin)
 
 
@@ -229,7 +236,7 @@ def _describe(injections: Injections, row: int) -> str:
 
 def _response(injections: Injections, row: int, detector: str) -> tuple[float, float, float]:
     """Return F₊, F× and the delay in s after the geocentre."""
-    gps = lal.LIGOTimeGPS(float(injections.gps[row]))
+    gps = lal_time(injections.gps[row])
     ra, dec = float(injections.ra[row]), float(injections.dec[row])
     plus, cross = lal.ComputeDetAMResponse(
         site(detector).response,
@@ -269,6 +276,37 @@ def _octaves(
     return octaves
 
 
+@contextmanager
+def _quiet_lal() -> Iterator[None]:
+    """Keep LAL from printing the errors that it also raises."""
+    level = lal.GetDebugLevel()
+    lal.ClobberDebugLevel(0)
+    try:
+        yield
+    finally:
+        lal.ClobberDebugLevel(level)
+
+
+def _on_even_grid(generate: Callable[..., Any], frequency: Array, ringdown: float) -> Array:
+    """Return [h₊, h×] at some multiples of one step, from ``generate(step, f_min, f_max)``.
+
+    A time-domain model refuses a Nyquist frequency below its ringdown, which spin can raise far
+    above the estimate ``ringdown``. So the rate is doubled until the model accepts it.
+    """
+    step = (frequency[1] - frequency[0]) / 2
+    f_max = 2.0 ** ceil(log2(max(frequency[-1] + step, min(ringdown, 4096))))
+    while True:
+        try:
+            pair = generate(step, frequency[0], f_max)
+            break
+        except RuntimeError:
+            if f_max >= min(4 * ringdown, _HIGHEST_NYQUIST):
+                raise
+            f_max *= 2
+    values = np.array([one.data.data[np.rint(frequency / step).astype(int)] for one in pair])
+    return values * np.exp(-2j * np.pi * frequency * float(pair[0].epoch))
+
+
 def _polarizations(injections: Injections, row: int, octaves: list[_Octave]) -> list[Array]:
     """Return [h₊, h×] in strain/Hz in each octave, with the merger at t = 0."""
     if not octaves:
@@ -285,45 +323,31 @@ def _polarizations(injections: Injections, row: int, octaves: list[_Octave]) -> 
     phase, f_ref = float(injections.phase[row]), float(injections.f_ref[row])
     nodes = np.concatenate([octave.frequency for octave in octaves])
     frequency, index = np.unique(nodes, return_inverse=True)
+
+    def generate(*grid: float) -> Any:
+        options, circular = lal.CreateDict(), (0.0, 0.0, 0.0)
+        if name.endswith("PN"):
+            order = lalsimulation.SimInspiralGetPNOrderFromString(name)
+            lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, order)
+        return lalsimulation.SimInspiralFD(
+            *binary, *view, phase, *circular, *grid, f_ref, options, model
+        )
+
     try:
-        if name in _UNEVEN:
-            sequence = lal.CreateREAL8Vector(len(frequency))
-            sequence.data = frequency
-            pair = lalsimulation.SimInspiralChooseFDWaveformSequence(
-                phase, *binary, f_ref, *view, None, model, sequence
-            )
-            values = np.array([series.data.data for series in pair])
-        else:
-            options = lal.CreateDict()
-            if name.endswith("PN"):
-                order = lalsimulation.SimInspiralGetPNOrderFromString(name)
-                lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, order)
-            step = (frequency[1] - frequency[0]) / 2
-            # Time-domain models need their ringdown below the Nyquist frequency.
-            ringdown = min(0.2 / _total_mass(injections, row), 4096)
-            f_max = 2.0 ** ceil(log2(max(frequency[-1] + step, ringdown)))
-            pair = lalsimulation.SimInspiralFD(
-                *binary,
-                *view,
-                phase,
-                0.0,
-                0.0,
-                0.0,
-                step,
-                frequency[0],
-                f_max,
-                f_ref,
-                options,
-                model,
-            )
-            values = np.array(
-                [one.data.data[np.rint(frequency / step).astype(int)] for one in pair]
-            )
-            values *= np.exp(-2j * np.pi * frequency * float(pair[0].epoch))
+        with _quiet_lal():
+            if name in _UNEVEN:
+                sequence = lal.CreateREAL8Vector(len(frequency))
+                sequence.data = frequency
+                pair = lalsimulation.SimInspiralChooseFDWaveformSequence(
+                    phase, *binary, f_ref, *view, None, model, sequence
+                )
+                values = np.array([series.data.data for series in pair])
+            else:
+                values = _on_even_grid(generate, frequency, 0.2 / _total_mass(injections, row))
     except RuntimeError as error:
-        raise InputError(f"{name} cannot model {_describe(injections, row)}: {error}") from None
+        raise SignalNotMade(f"{name} cannot model {_describe(injections, row)}: {error}") from None
     if not np.isfinite(values).all():
-        raise InputError(
+        raise SignalNotMade(
             f"{name} gives values that are not finite for {_describe(injections, row)}"
         )
     cuts = np.cumsum([len(octave.frequency) for octave in octaves])[:-1]

@@ -13,11 +13,19 @@ import numpy as np
 from igwn_segments import segmentlist
 
 from lrexplore.arrays import Array
-from lrexplore.detectors.strain import Interval, Note
+from lrexplore.detectors.strain import GATE, Interval, Note
 from lrexplore.errors import InputError
 from lrexplore.io.files import file_digest
 from lrexplore.io.segments import coalesced
 from lrexplore.io.strain.recordings import BLOCK, Recording, runs
+from lrexplore.io.strain.silence import (
+    EMPTY,
+    LONGEST_TAPER,
+    ZEROS,
+    empty_runs,
+    is_gate,
+    taper_length,
+)
 
 STRAIN_RANGE = (1e-25, 1e-12)
 """Bounds on the median |h| of calibrated strain, wide enough for raw and band-passed data."""
@@ -58,7 +66,10 @@ class Joined:
 
     def __call__(self, start: int, end: int) -> tuple[Array, float]:
         """Return the samples of whole GPS seconds that the pieces cover, and their offset."""
-        first, last = start * self.sample_rate, end * self.sample_rate
+        return self.between(start * self.sample_rate, end * self.sample_rate)
+
+    def between(self, first: int, last: int) -> tuple[Array, float]:
+        """Return the same for samples given by their number on the grid."""
         index = bisect_right(self.pieces, first, key=lambda piece: piece.last)
         samples = np.empty(last - first)
         for piece in self.pieces[index:]:
@@ -83,7 +94,10 @@ def place(recording: Recording, rate: int) -> Piece:
 def join(
     recordings: list[Recording], rate: int, wanted: segmentlist
 ) -> tuple[Joined, list[Note], tuple[str, ...]]:
-    """Read the ``wanted`` time once. Return its good samples, its faults and its provenance."""
+    """Read the ``wanted`` time once. Return its good samples, its faults and its provenance.
+
+    Among the faults are the gates that the strain already has. They are not gaps in the samples.
+    """
     digest = cache(lambda origin: file_digest(origin) if isinstance(origin, Path) else origin)
     placed = [(place(recording, rate), recording) for recording in recordings]
     used = [(p, r) for p, r in placed if wanted & coalesced([(p.first / rate, p.last / rate)])]
@@ -94,22 +108,58 @@ def join(
         looked = wanted & coalesced([(whole.first / rate, whole.last / rate)])
         first = max(whole.first, math.floor(looked[0][0] * rate))
         last = min(whole.last, math.ceil(looked[-1][1] * rate))
-        bad = list(_faults(replace(whole, first=first, last=last), recording.block))
+        bad = list(_faults(replace(whole, first=first, last=last), recording.block, rate))
         faults += [Note(a / rate, b / rate, label) for a, b, label in bad]
         sound = coalesced([(first, last)]) - coalesced((a, b) for a, b, _ in bad)
         good += [replace(whole, first=int(a), last=int(b)) for a, b in sound]
-    pieces = _without_overlaps(good, rate)
+    pieces, silences = _with_gates(_without_overlaps(good, rate), faults, rate)
     covered = coalesced((piece.first / rate, piece.last / rate) for piece in pieces)
     notes = [
         Note(a, b, fault.label)
         for fault in faults
         for a, b in coalesced([(fault.start, fault.end)]) - covered
     ]
+    notes += silences
     for before, after in pairwise(pieces):
         if before.last == after.first and abs(before.offset - after.offset) > TIMING:
             second = after.first // rate
             notes.append(Note(second, second + 1, "sample times jump between files"))
     return Joined(rate, tuple(pieces)), notes, _provenance([r for _, r in used], rate, digest)
+
+
+def _zeros(first: int, last: int) -> Array:
+    return np.zeros(last - first)
+
+
+def _with_gates(
+    pieces: list[Piece], faults: list[Note], rate: int
+) -> tuple[list[Piece], list[Note]]:
+    """Bridge the silences that are gates. Return notes of them, and of the others' tapers."""
+    joined, reach = Joined(rate, tuple(pieces)), LONGEST_TAPER * rate
+    sound = coalesced((piece.first, piece.last) for piece in pieces)
+    silent = coalesced(
+        (round(one.start * rate), round(one.end * rate))
+        for one in faults
+        if one.label in (ZEROS, EMPTY)
+    )
+    begins = {int(b): int(a) for a, b in sound}
+    ends = {int(a): int(b) for a, b in sound}
+    bridges, notes = [], []
+    for first, last in ((int(a), int(b)) for a, b in silent - sound):
+        before = after = 0.0
+        if first in begins:
+            leading, offset = joined.between(max(begins[first], first - reach), first)
+            before = taper_length(leading[::-1], rate)
+        if last in ends:
+            after = taper_length(joined.between(last, min(ends[last], last + reach))[0], rate)
+        start, end = first / rate, last / rate
+        if first in begins and last in ends and is_gate(end - start, before, after):
+            bridges.append(Piece(first, last, first, offset, "a gate", _zeros))
+            notes.append(Note(start - before, end + after, GATE))
+        else:
+            tapers = (start - before, start), (end, end + after)
+            notes += [Note(a, b, "taper beside empty strain") for a, b in tapers if a < b]
+    return sorted(pieces + bridges, key=lambda piece: piece.first), notes
 
 
 def extent(recording: Recording, rate: int) -> Interval:
@@ -129,20 +179,25 @@ def _provenance(
     return tuple(lines.values())
 
 
-def _faults(piece: Piece, block: int) -> Iterator[tuple[int, int, str]]:
-    """Yield the runs of NaN and of zeros, and refuse samples that are not strain."""
+def _faults(piece: Piece, block: int, rate: int) -> Iterator[tuple[int, int, str]]:
+    """Yield the runs of NaN, zeros and empty strain, and refuse samples that are not strain."""
     for first in range(piece.first, piece.last, block):
         # One more sample shows a run of zeros that straddles two blocks.
         samples = piece.read(first, min(first + block + 1, piece.last))
         finite, zero = np.isfinite(samples), samples == 0
-        sizes = abs(samples[finite & ~zero])
+        sound = finite & ~zero
+        for low, high in empty_runs(samples, rate).tolist():
+            if sound[low:high].any():
+                sound[low:high] = False
+                yield first + low, first + high, EMPTY
+        sizes = abs(samples[sound])
         if len(sizes):
             _check_scale(piece.name, float(np.median(sizes[:: 1 + len(sizes) // 4096])))
         for low, high in runs(~finite).tolist():
             yield first + low, first + high, "NaN in the strain"
         for low, high in runs(zero).tolist():
             if high - low > 1:
-                yield first + low, first + high, "zero-filled strain"
+                yield first + low, first + high, ZEROS
 
 
 def _check_scale(name: str, size: float) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from lrexplore import limits
 from lrexplore.detectors.geometry import detector_name, in_order
-from lrexplore.detectors.strain import StrainSource
+from lrexplore.detectors.strain import GATE, StrainSource
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.cache import content_digest, scratch_folder
 from lrexplore.io.files import atomic_output, file_kind
@@ -35,6 +35,7 @@ from lrexplore.io.strain.selection import (
     Cut,
     Strain,
     account,
+    as_strain,
     by_label,
     in_time_order,
     quality_cuts,
@@ -198,14 +199,17 @@ def _assembled(
         wanted = wanted - cut
     reader, faults, provenance = join(recordings, rate, wanted)
     marks = [note for one in recordings for note in one.notes]
+    marks += [note for note in faults if note.label == GATE]
     cuts = [
         *cuts,
         ("gap between files", spanned - recorded),
-        *by_label(faults).items(),
+        *by_label(note for note in faults if note.label != GATE).items(),
         *quality_cuts(marks, category),
     ]
     segments, excluded, flags = account(spanned, cuts, marks)
-    return Strain(detector, rate, segments, in_time_order(excluded), flags, provenance, reader)
+    files = tuple(dict.fromkeys(one.origin for one in recordings if isinstance(one.origin, Path)))
+    notes = in_time_order(excluded)
+    return Strain(detector, rate, segments, notes, flags, provenance, reader, files)
 
 
 def _restricted(source: StrainSource, cuts: list[Cut], category: int) -> StrainSource:
@@ -214,9 +218,7 @@ def _restricted(source: StrainSource, cuts: list[Cut], category: int) -> StrainS
         return source
     segments, excluded, flags = account(coalesced(source.segments), cuts, source.flags)
     notes = in_time_order([*source.excluded, *excluded])
-    return Strain(
-        source.detector, source.sample_rate, segments, notes, flags, source.provenance, source.read
-    )
+    return replace(as_strain(source), segments=segments, excluded=notes, flags=flags)
 
 
 def _why_empty(source: StrainSource) -> str:

@@ -13,8 +13,9 @@ from typing import Any
 from igwn_segments import segmentlist
 
 from lrexplore.arrays import Array
+from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.detectors.geometry import detector_name
-from lrexplore.detectors.strain import Interval, Note
+from lrexplore.detectors.strain import Interval, Note, StrainSource
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.files import is_file
 from lrexplore.io.segments import coalesced, read_segment_lists, read_segments
@@ -30,7 +31,10 @@ _ALL_TIME = (-math.inf, math.inf)
 
 @dataclass(frozen=True)
 class Strain:
-    """A `StrainSource` whose samples come from ``reader``."""
+    """A `StrainSource` whose samples come from ``reader``.
+
+    ``files`` are those that it was opened from. ``psd`` is its noise, if the user gave that.
+    """
 
     detector: str
     sample_rate: int
@@ -39,6 +43,8 @@ class Strain:
     flags: tuple[Note, ...]
     provenance: tuple[str, ...]
     reader: Callable[[int, int], tuple[Array, float]]
+    files: tuple[Path, ...] = ()
+    psd: NoiseCurve | None = None
 
     def read(self, start: int, end: int) -> tuple[Array, float]:
         """Return the float64 samples of whole GPS seconds inside one segment, and their offset."""
@@ -48,6 +54,14 @@ class Strain:
                 f"GPS {start} to {end} is not whole seconds inside a segment of {self.detector}"
             )
         return self.reader(int(start), int(end))
+
+
+def as_strain(source: StrainSource) -> Strain:
+    """Return any source as a `Strain`, whose fields can be replaced."""
+    if isinstance(source, Strain):
+        return source
+    notes = source.segments, source.excluded, source.flags, source.provenance
+    return Strain(source.detector, source.sample_rate, *notes, source.read)
 
 
 def interval(pair: Any) -> Interval:

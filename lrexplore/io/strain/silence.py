@@ -1,0 +1,62 @@
+"""Stretches of strain that hold no noise: the user's gates, and gaps that were filled in."""
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.io.strain.recordings import runs
+
+ZEROS = "zero-filled strain"
+EMPTY = "constant or empty strain, which has no spectrum"
+
+LONGEST_TAPER = 16
+"""Seconds beside a silence in which its taper is looked for."""
+
+# PyCBC and gwpy gate for 0.25 to 2 s by default, with tapers of 0.25 or 0.5 s.
+_LONGEST_GATE = 4.0  # s of zeros
+_LONGEST_GATE_TAPER = 2.0  # s
+
+_CELLS_PER_SECOND = 16
+# Zeros that were filtered or resampled afterwards are no longer exact. Strain counts as empty if
+# it swings by less than this share of the rest, and also by less than any detector's noise does.
+_EMPTY_SHARE, _EMPTY_SWING = 1e-3, 5e-23
+
+
+def empty_runs(samples: Array, rate: int) -> Array:
+    """Return the [first, last) indices of the runs that are constant, or all but zero."""
+    size = rate // _CELLS_PER_SECOND
+    cells = samples[: len(samples) // size * size].reshape(-1, size)
+    with np.errstate(invalid="ignore"):
+        swing = np.ptp(cells, axis=1)
+    known = swing[np.isfinite(swing)]
+    if not len(known):
+        return np.zeros((0, 2), int)
+    found = runs(swing <= min(_EMPTY_SHARE * np.quantile(known, 0.9), _EMPTY_SWING)) * size
+    return np.where(found == cells.size, len(samples), found)
+
+
+def taper_length(samples: Array, rate: int) -> float:
+    """Return the seconds that strain takes to reach full strength from a silence just before it.
+
+    Differences stress the high frequencies, whose strength shows within milliseconds. Noise first
+    exceeds its usual root mean square when a Hann or Planck taper is a little under half way.
+    A long taper has enough samples to show its end more exactly.
+    """
+    if len(samples) < rate // 4 or abs(samples[:4]).mean() > 0.03 * np.median(abs(samples)):
+        return 0.0
+    rapid = abs(np.diff(samples, 3))
+    usual = 1.4826 * np.median(rapid[len(rapid) // 2 :])
+    rising = int(np.argmax(rapid > usual))
+    length, step = min(int(2.5 * rising), len(samples)), rate // 2
+    for first in range(rising, length - step, step):
+        if 1.4826 * np.median(rapid[first : first + step]) > 0.95 * usual:
+            return (first + step) / rate
+    return length / rate
+
+
+def is_gate(silence: float, taper_before: float, taper_after: float) -> bool:
+    """Return whether a silence inside the strain is a gate. All are in s.
+
+    Zeros with a hard edge are missing data.
+    """
+    tapered = all(0 < taper <= _LONGEST_GATE_TAPER for taper in (taper_before, taper_after))
+    return tapered and silence <= _LONGEST_GATE
