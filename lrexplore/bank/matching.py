@@ -7,12 +7,12 @@ overlap is evaluated at the final shift, so it can only underestimate the match.
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from lrexplore.arrays import Array, Table
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.waveforms import node_frequencies, sample_waveforms
+from lrexplore.compiling import helper, kernel
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.errors import InputError
 
@@ -84,7 +84,7 @@ class Band:
         return phase @ (projection @ axes.T)
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@helper(fastmath=True, forceinline=True)
 def _unit_phasor(angle: np.float32) -> tuple[np.float32, np.float32]:
     """Return cos and sin to 1e-5 by series and angle doubling, which the compiler vectorises."""
     f = np.float32
@@ -97,7 +97,7 @@ def _unit_phasor(angle: np.float32) -> tuple[np.float32, np.float32]:
     return cos * cos - sin * sin, f(2) * sin * cos
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _matches(
     x: Array,
     amplitude1: Array,

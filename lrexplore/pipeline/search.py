@@ -17,9 +17,11 @@ from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.record import Record
+from lrexplore.compiling import is_compiled
 from lrexplore.config import FILTER_SETTINGS, Config
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.errors import InputError
+from lrexplore.filtering.engine.blocks import filter_blocks
 from lrexplore.io.banks import read_bank
 from lrexplore.io.cache import content_digest
 from lrexplore.io.files import PathLike, check_output
@@ -47,6 +49,10 @@ from lrexplore.simulate.simulation import Simulation
 
 _INJECTIONS_PER_TASK = 160
 _LONG_SEARCH = 30.0  # s of expected wall time from which the forecast is printed
+_COMPILING = (
+    "compiling the filter and the ranking for this processor, which takes about 15 s; the bar "
+    "starts when that is done, and later searches need not wait"
+)
 
 
 def _in_trial_order(candidates: Candidates) -> Candidates:
@@ -267,6 +273,9 @@ def search(
         seconds, expectation = forecast(plan, count, number)
         if progress and seconds > _LONG_SEARCH:
             print(expectation, file=sys.stderr)
+
+        if progress and not is_compiled(filter_blocks):
+            print(_COMPILING, file=sys.stderr)
 
         pool = Workers(executor, count, checkpoint, progress)
         filtered = _filter(plan, pool)

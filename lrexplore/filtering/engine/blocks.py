@@ -1,13 +1,17 @@
 """The inner loop of the fast engine: filter blocks, find their peaks and compute their ξ²."""
 
+from functools import lru_cache
+from threading import get_ident
+from typing import NamedTuple
+
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import kernel
 from lrexplore.filtering.engine.bands import CENTRE, FINE
 from lrexplore.filtering.engine.interpolation import Block
 from lrexplore.filtering.engine.kernels import TAPS, TICKS
-from lrexplore.filtering.engine.lanes import ROW, correlate, times
+from lrexplore.filtering.engine.lanes import ROW, aligned_zeros, correlate, times
 from lrexplore.filtering.engine.layout import Packs, Tables
 from lrexplore.filtering.engine.peaks import (
     Highest,
@@ -17,10 +21,54 @@ from lrexplore.filtering.engine.peaks import (
     screen_whole_band,
 )
 from lrexplore.filtering.engine.residuals import bank_residual, low_residual, whole_residual
-from lrexplore.filtering.engine.simd import LANES, inner_loop, item, load, store
+from lrexplore.filtering.engine.simd import (
+    LANES,
+    NO_ALLOCATION,
+    inner_loop,
+    item,
+    load,
+    lowest_bit,
+    store,
+)
 from lrexplore.filtering.triggers import OFFSET, PHASE, SNR, XI2_A, XI2_AB, XI2_B
 
 _QUIET_SNR, _QUIET_XI2, _QUIET_HIGH = 6.0, 1.8, 1.5
+
+
+class WorkSpace(NamedTuple):
+    """Memory for one block. It is made outside the kernel, which then compiles sooner."""
+
+    low: Array
+    high: Array
+    spectrum: Array
+    energy: Array
+    loud: Array
+    samples: Array
+    maxima: Array
+    latest: Array
+    scratch: Array
+
+
+@lru_cache(maxsize=4)
+def _snr_memory(packs: int, size: int, thread: int) -> Array:
+    """Return memory for a block's SNR. A Dask worker may filter in several threads at once."""
+    return aligned_zeros(packs, size, ROW)
+
+
+def work_space(packs: Packs, tables: Tables, step: int) -> WorkSpace:
+    """Return the memory that `filter_blocks` needs for blocks ``step`` samples apart."""
+    size, samples = len(packs.bins), 2 * step + 1
+    return WorkSpace(
+        low=_snr_memory(len(packs.low), size, get_ident()),
+        high=np.zeros((2, FINE * size), np.float32),
+        spectrum=np.zeros((size, 2), np.float32),
+        energy=np.zeros(size),
+        loud=np.zeros(size + 64, np.uint8),
+        samples=np.zeros(samples, np.intp),
+        maxima=np.empty(LANES * samples, np.intp),
+        latest=np.zeros(LANES, np.intp),
+        scratch=np.zeros(4 * (len(tables.window.lags) + TAPS + 2 * tables.taps.shape[1]), "f4"),
+    )
 
 
 @inner_loop
@@ -128,7 +176,7 @@ def _finish(
             trigger[XI2_AB] = (sum_a + sum_b) / (norm_a + norm_b)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(**NO_ALLOCATION)
 def filter_blocks(
     spectra: Array,
     origins: Array,
@@ -137,22 +185,18 @@ def filter_blocks(
     rate: int,
     packs: Packs,
     tables: Tables,
-    low: Array,
+    work: WorkSpace,
     highest: Highest,
     out: Array,
 ) -> None:
     """Write the triggers of some blocks into ``out`` [second, template, column].
 
     ``spectra`` is [block, low or high band, bin, 2]. A block begins ``origins`` samples after
-    second 0, and answers for ``step`` samples from its sample ``first``. ``low`` is work space.
+    second 0, and answers for ``step`` samples from its sample ``first``.
     """
-    size, taps, second_bits = low.shape[1], tables.taps, int(np.log2(rate * TICKS) + 0.5)
-    high = np.zeros((2, FINE * size), np.float32)
-    block = Block(low, high, taps, tables.first_tap, tables.kernels)
-    spectrum, energy = np.zeros((size, 2), np.float32), np.zeros(size)
-    loud, samples = np.zeros(size + 64, np.uint8), np.zeros(2 * step + 1, np.intp)
-    maxima, latest = np.empty(LANES * len(samples), np.intp), np.zeros(LANES, np.intp)
-    scratch = np.zeros(4 * (len(tables.window.lags) + TAPS + 2 * taps.shape[1]), np.float32)
+    low, high, spectrum, energy, loud, samples, maxima, latest, scratch = work
+    block = Block(low, high, tables.taps, tables.first_tap, tables.kernels)
+    second_bits = lowest_bit(rate * TICKS)
 
     for number, origin in enumerate(origins):
         _reorder(spectra[number, 1], packs.bins, spectrum)

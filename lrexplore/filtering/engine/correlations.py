@@ -3,15 +3,16 @@
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy import fft
 from scipy.linalg import blas
 
 from lrexplore.arrays import Array
 from lrexplore.bank.horizon import HORIZON_SNR
+from lrexplore.compiling import kernel
 from lrexplore.conditioning.spectrum import BAND_TOP, Whitener, band
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
+from lrexplore.filtering.engine.simd import NO_ALLOCATION
 
 _NO_NEIGHBOURS = 1e-3  # an N_b below this is rounding error, and ξ²_a stands in for ξ²_b
 
@@ -23,22 +24,31 @@ def lag_weights(window: float, rate: int) -> Array:
     return np.clip(covered, 0, 1) * WINDOW_RATE / rate
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(**NO_ALLOCATION)
+def _add_squares(parts: Array, weight: Array, sums: Array) -> None:
+    for k in range(len(parts)):
+        row, gain = parts[k], weight[k]
+        for j in range(len(sums) if gain else 0):
+            sums[j] += (gain * row[j]) * (gain * row[j])
+
+
+@kernel(**NO_ALLOCATION)
+def _rescale(parts: Array, weight: Array, inverse: Array, unit: Array, power: Array) -> None:
+    for k in range(len(parts)):
+        given, row, squares, gain = parts[k], unit[k], power[k], weight[k]
+        for j in range(len(row)):
+            row[j] = gain * given[j] * inverse[j]
+        for j in range(len(squares)):
+            squares[j] = row[2 * j] * row[2 * j] + row[2 * j + 1] * row[2 * j + 1]
+
+
 def _weighted(parts: Array, weight: Array) -> tuple[Array, Array, Array]:
     """Weight columns of pairs of floats. Return them at unit norm, their power, and the norms."""
     sums = np.zeros(parts.shape[1], np.float32)
-    for k in range(len(parts)):
-        for j in range(len(sums)):
-            sums[j] += (weight[k] * parts[k, j]) ** 2
+    _add_squares(parts, weight, sums)
     norm = np.sqrt(sums[::2] + sums[1::2])
-    inverse = np.repeat(np.float32(1.0) / norm, 2)
     unit, power = np.empty_like(parts), np.empty((len(parts), len(norm)), np.float32)
-    for k in range(len(parts)):
-        row, gain = unit[k], weight[k]
-        for j in range(len(sums)):
-            row[j] = gain * parts[k, j] * inverse[j]
-        for j in range(len(norm)):
-            power[k, j] = row[2 * j] * row[2 * j] + row[2 * j + 1] * row[2 * j + 1]
+    _rescale(parts, weight, np.repeat(1 / np.maximum(norm, 1e-30), 2), unit, power)
     return unit, power, norm
 
 

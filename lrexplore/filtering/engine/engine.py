@@ -2,7 +2,6 @@
 
 from functools import cached_property, lru_cache, partial
 from itertools import pairwise
-from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +22,9 @@ from lrexplore.filtering.engine.bands import (
     split,
     tap_range,
 )
-from lrexplore.filtering.engine.blocks import filter_blocks
+from lrexplore.filtering.engine.blocks import filter_blocks, work_space
 from lrexplore.filtering.engine.correlations import Correlations
 from lrexplore.filtering.engine.kernels import TAPS
-from lrexplore.filtering.engine.lanes import ROW, aligned_zeros
 from lrexplore.filtering.engine.layout import Packs, Tables, lay_out_filters, lay_out_tables
 from lrexplore.filtering.engine.peaks import Highest
 from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
@@ -48,12 +46,6 @@ class Snapshot(NamedTuple):
     expected_series: Array
     bank: Array
     expected_bank: Array
-
-
-@lru_cache(maxsize=4)
-def _work_space(packs: int, size: int, thread: int) -> Array:
-    """Return memory for a block's SNR. A Dask worker may filter in several threads at once."""
-    return aligned_zeros(packs, size, ROW)
 
 
 def _block_seconds(overlap: float, rate: int, span: int) -> int:
@@ -219,7 +211,7 @@ class Engine:
             np.zeros(shape, np.complex64),
         )
         out = np.zeros((*shape, 6), np.float32)
-        work = _work_space(len(filters.packs.low), filters.size, get_ident())
+        work = work_space(filters.packs, self._tables[0], filters.step)
         edges = np.flatnonzero(np.diff(self._cuts(data, middles), prepend=-1, append=-1))
         for a, b in pairwise(edges):
             filter_blocks(

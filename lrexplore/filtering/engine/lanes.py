@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import kernel
 from lrexplore.filtering.engine.simd import (
     LANES,
+    NO_ALLOCATION,
     above,
     inlined,
-    inner_loop,
     item,
     load,
     prefetch,
@@ -108,7 +109,7 @@ def _start(spectrum: Array, filters: Array, out: Array, index: int, even: bool) 
         _put(out, at + 3 * ROW, c[0] - d[0], c[1] - d[1])
 
 
-@inner_loop
+@kernel(**NO_ALLOCATION)
 def correlate(
     spectrum: Array, filters: Array, out: Array, table: Array, limit: Array, loud: Array
 ) -> None:
@@ -145,7 +146,7 @@ def correlate(
         loud[np.uintp(j + 3 * quarter)] = above(d, lowest)
 
 
-@inner_loop
+@kernel(**NO_ALLOCATION)
 def _fill(values: Array, positions: Array, packs: Array) -> None:
     for row, position in enumerate(positions):
         for pack in range(len(packs)):

@@ -162,7 +162,8 @@ def enter_peaks(
 
     The block begins ``origin`` ticks after second 0, and a second has 2^``second_bits`` ticks.
     """
-    latest[:] = 0
+    for lane in range(LANES):
+        latest[lane] = 0
     for entry in maxima:
         lane, points = entry >> 16 & 7, entry & 255
         while points:

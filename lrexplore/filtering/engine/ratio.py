@@ -5,24 +5,28 @@ first bracket once. The second lasts only as long as the members' chirp times di
 sampled straight onto the coarse frequencies of a short block. Neither depends on the PSD.
 """
 
+from functools import cached_property
+
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array, ramp
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.grouping import LONG_WINDOW_BELOW
 from lrexplore.bank.waveforms import NODE_SPACING, Waveforms, chirp_time, sample_waveforms
+from lrexplore.compiling import helper, kernel
 from lrexplore.conditioning.spectrum import BAND_TOP, Whitener
 from lrexplore.config import Config
+from lrexplore.filtering.engine.simd import NO_ALLOCATION
 
 WINDOW_RATE = 2048
 """Autocorrelation lengths count samples at this rate, whatever rate the filter runs at."""
 
 _NEGLIGIBLE_POWER = 2e-5  # may be cut off by a lower rate; it moves an SNR of 4 by 0.1%
 _LOWEST_RATE = 256
+_FAST = {"fastmath": {"contract", "arcp"}, **NO_ALLOCATION}
 
 
-@njit(inline="always")
+@helper(forceinline=True, **_FAST)
 def _cis(phase: float) -> tuple[np.float32, np.float32]:
     """Return cos and sin to 1e-6, in a form that vectorises."""
     turns = phase * (0.5 / np.pi)
@@ -35,13 +39,13 @@ def _cis(phase: float) -> tuple[np.float32, np.float32]:
     return cos * cos - y * sin * sin, np.float32(2.0) * x * sin * cos
 
 
-@njit(inline="always")
+@helper(forceinline=True, **_FAST)
 def _hermite(x: float, width: float) -> tuple[float, float, float]:
     """Return the weights of the right value and of both slopes, at ``x`` along an interval."""
     return x * x * (3 - 2 * x), width * x * (1 - x) ** 2, width * x * x * (x - 1)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
+@kernel(**_FAST)
 def _conjugates(
     nodes: Array,
     amplitude: Array,
@@ -50,12 +54,12 @@ def _conjugates(
     slope: Array,
     frequency: Array,
     taper: Array,
-) -> Array:
-    """Return h* [frequency, template] by cubic interpolation of arrays [node, template].
+    out: Array,
+) -> None:
+    """Interpolate arrays [node, template] to h*, in ``out`` [frequency, pairs of floats].
 
     Beyond the nodes the amplitude and the delay stay as they are at the nearest one.
     """
-    out = np.zeros((len(frequency), amplitude.shape[1], 2), np.float32)
     i = 0
     for k, f in enumerate(frequency):
         if taper[k] == 0:
@@ -67,30 +71,28 @@ def _conjugates(
         before, after = left + min(f - nodes[i], 0.0), right + max(f - nodes[i + 1], 0.0)
         a0, a1, t0, t1 = amplitude[i], amplitude[i + 1], tilt[i], tilt[i + 1]
         p0, p1, s0, s1 = phase[i], phase[i + 1], slope[i], slope[i + 1]
-        row, weight = out[k].ravel(), taper[k]
+        row, weight = out[k], taper[k]
         for j in range(len(a0)):
             size = np.float32(weight * (a0[j] + w * (a1[j] - a0[j]) + left * t0[j] + right * t1[j]))
             cos, sin = _cis(p0[j] + w * (p1[j] - p0[j]) + before * s0[j] + after * s1[j])
             row[2 * j], row[2 * j + 1] = size * cos, -size * sin
-    return out
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "arcp"}, error_model="numpy")
-def _reference_conjugate(nodes: Array, phase: Array, slope: Array, step: float, size: int) -> Array:
-    """Return f^(−7/6) exp(−iψ) at multiples of ``step`` Hz, and zero outside the nodes."""
-    out = np.zeros((size, 2), np.float32)
+@kernel(**_FAST)
+def _reference_conjugate(nodes: Array, phase: Array, slope: Array, step: float, out: Array) -> None:
+    """Set the pairs of ``out`` to f^(−7/6) exp(−iψ) at multiples of ``step`` Hz between nodes."""
+    size = len(out) // 2
     for i in range(len(nodes) - 1):
         low, width = nodes[i], nodes[i + 1] - nodes[i]
         first, last = int(np.ceil(low / step)), min(int(np.ceil(nodes[i + 1] / step)), size)
         p0, p1, s0, s1 = phase[i], phase[i + 1], slope[i], slope[i + 1]
-        level, part = low ** (-7 / 6), out[first:last].ravel()
+        level, part = low ** (-7 / 6), out[2 * first : 2 * last]
         for k in range(last - first):
             past = (first + k) * step - low
             w, left, right = _hermite(past / width, width)
             cos, sin = _cis(p0 + w * (p1 - p0) + left * s0 + right * s1)
             amplitude = np.float32(level * (1 - 7 / 6 * past / low * (1 - 13 / 12 * past / low)))
             part[2 * k], part[2 * k + 1] = amplitude * cos, -amplitude * sin
-    return out
 
 
 class RatioBank:
@@ -146,33 +148,39 @@ class RatioBank:
 
     def reference(self, seconds: int, rate: int) -> Array:
         """Return the conjugate of the reference at ``seconds * rate`` multiples of 1/seconds Hz."""
-        parts = _reference_conjugate(
-            self.nodes, self.reference_phase, self._reference_slope, 1 / seconds, seconds * rate
+        out = np.zeros(seconds * rate, np.complex64)
+        _reference_conjugate(
+            self.nodes, self.reference_phase, self._reference_slope, 1 / seconds, out.view("f4")
         )
-        return parts.view(np.complex64)[:, 0]
+        return out
 
     def reference_at(self, frequency: Array) -> Array:
         """Return the conjugate of the reference at rising frequencies, even outside the nodes."""
         level = self.nodes ** (-7 / 6)
         tables = level, -7 / 6 * level / self.nodes, self.reference_phase, self._reference_slope
-        shape, tilt, phase, slope = (one[:, None].copy() for one in tables)
-        parts = _conjugates(
-            self.nodes, shape, tilt, phase, slope, frequency, np.ones_like(frequency)
-        )
-        return parts.view(np.complex64)[:, 0, 0]
+        columns = [one[:, None].copy() for one in tables]
+        return self._interpolated(columns, frequency, np.ones_like(frequency))[:, 0]
 
-    def ratios_at(self, frequency: Array, taper: Array) -> Array:
-        """Return the conjugate ratio filters times ``taper``, [rising frequency, template]."""
+    def _interpolated(self, tables: list[Array], frequency: Array, taper: Array) -> Array:
+        out = np.zeros((len(frequency), tables[0].shape[1]), np.complex64)
+        _conjugates(self.nodes, *tables, frequency, taper, out.view(np.float32))
+        return out
+
+    @cached_property
+    def _ratio_tables(self) -> list[Array]:
+        """The ratios' amplitude and phase, each with its slope, as [node, template]."""
         tables = (
             self._shape,
             np.gradient(self._shape, self.nodes, axis=1),
             self.waveforms.phase - self.reference_phase,
             2 * np.pi * (self.waveforms.delay - self.reference_delay),
         )
-        shape, tilt, phase, slope = (np.ascontiguousarray(table.T) for table in tables)
+        return [np.ascontiguousarray(table.T) for table in tables]
+
+    def ratios_at(self, frequency: Array, taper: Array) -> Array:
+        """Return the conjugate ratio filters times ``taper``, [rising frequency, template]."""
         taper = taper * ramp(frequency, 0.0, self.f_low - 0.5)
-        parts = _conjugates(self.nodes, shape, tilt, phase, slope, frequency, taper)
-        return parts.view(np.complex64)[:, :, 0]
+        return self._interpolated(self._ratio_tables, frequency, taper)
 
     def ratios(self, seconds: int, rate: int) -> Array:
         """Return the conjugate ratio filters, [multiple of 1/``seconds`` Hz, template].

@@ -9,17 +9,20 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from lrexplore.compiling import helper
 
 # Callers leave out an intrinsic's first argument, which type checkers cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
-_INNER_LOOP: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-inner_loop: Callable[[Any], Any] = njit(**_INNER_LOOP)
-"""Compiles a function that allocates nothing, and so need not count references to its arrays."""
-inlined: Callable[[Any], Any] = njit(inline="always")
+NO_ALLOCATION: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+"""Options for a function that allocates nothing, and so need not count references to arrays."""
+inner_loop = helper(**NO_ALLOCATION)
+inlined = helper(forceinline=True, **NO_ALLOCATION)
+"""LLVM does the inlining, for numba's own compiles the function anew at every call."""
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
