@@ -1,18 +1,25 @@
-"""Strain in GWF frame files, through LALFrame, one frame at a time."""
+"""Strain in GWF frame files, through LALFrame, one frame at a time.
+
+LALFrame unpacks a frame's whole channel to answer any question about it, even its type or length.
+So each is read once, when it is opened, and its samples are left in a working copy on disk.
+"""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import lal
+import numpy as np
 
 from lrexplore import limits
 from lrexplore.arrays import Array
 from lrexplore.detectors.strain import Note
 from lrexplore.errors import InputError
+from lrexplore.io.cache import content_digest, reserve_scratch, scratch_folder
 from lrexplore.io.files import existing_file
 from lrexplore.io.strain.inputs import detector_in
 from lrexplore.io.strain.recordings import INJECTION_BITS, QUALITY_BITS, Recording, mask_notes
@@ -26,6 +33,7 @@ _TYPES = {
     lal.U8_TYPE_CODE: "UINT8",
 }
 _MASKS = {"DQMASK": QUALITY_BITS, "INJMASK": INJECTION_BITS}
+_FRAMES_IN_MEMORY = 4  # where there is no working copy: one for each detector
 
 
 @contextmanager
@@ -42,19 +50,54 @@ def _opened(path: Path) -> Iterator[Any]:
         lal.ClobberDebugLevel(level)
 
 
-def _series(file: Any, channel: str, frame: int, part: str = "") -> Any:
+def _series(file: Any, channel: str, frame: int) -> Any:
     import lalframe
 
+    with suppress(RuntimeError):  # strain is nearly always of this type, and asking costs as much
+        return lalframe.FrFileReadREAL8TimeSeries(file, channel, frame)
     kind = _TYPES.get(lalframe.FrFileQueryChanType(file, channel, frame))
     if kind is None:
         raise InputError(f"the channel {channel} is not real-valued; choose the strain channel")
-    return getattr(lalframe, f"FrFileRead{kind}TimeSeries{part}")(file, channel, frame)
+    return getattr(lalframe, f"FrFileRead{kind}TimeSeries")(file, channel, frame)
 
 
-def read_frame(path: Path, channel: str, frame: int, first: int, last: int) -> Array:
-    """Return part of one channel of one frame."""
-    with _opened(path) as file:
-        return _series(file, channel, frame).data.data[first:last].copy()
+@dataclass(frozen=True)
+class _Frame:
+    """One channel of one frame. ``stamp`` is the file's size and time of last change."""
+
+    path: Path
+    stamp: tuple[int, int]
+    channel: str
+    number: int
+
+
+@lru_cache(maxsize=_FRAMES_IN_MEMORY)
+def _unpacked(frame: _Frame) -> Array:
+    with _opened(frame.path) as file:
+        samples: Array = _series(file, frame.channel, frame.number).data.data.copy()
+    return samples
+
+
+def _working_copy(frame: _Frame, samples: Array) -> Path | None:
+    """Write the samples where this machine's workers can read them, if there is room."""
+    copy = scratch_folder() / f"{content_digest(frame)}.npy"
+    try:
+        if not copy.exists():
+            if not reserve_scratch(samples.nbytes):
+                return None
+            np.save(copy, samples)
+    except OSError:
+        copy.unlink(missing_ok=True)
+        return None
+    return copy
+
+
+def _read(frame: _Frame, copy: Path | None, first: int, last: int) -> Array:
+    """Return part of a frame. A worker on another machine has no working copy, and unpacks it."""
+    if copy is not None:
+        with suppress(OSError):
+            return np.array(np.load(copy, mmap_mode="r")[first:last])
+    return _unpacked(frame)[first:last].copy()
 
 
 def frame_recordings(path: Path, channel: str | None, detector: str | None) -> list[Recording]:
@@ -63,26 +106,26 @@ def frame_recordings(path: Path, channel: str | None, detector: str | None) -> l
 
     recordings = []
     with _opened(path) as file:
-        names = _channels(path)
+        names, status = _channels(path), path.stat()
         for name in _choose(path, names, channel, detector):
-            for frame in range(lalframe.FrFileQueryNFrame(file)):
-                length = lalframe.FrFileQueryChanVectorLength(file, name, frame)
+            for number in range(lalframe.FrFileQueryNFrame(file)):
+                series = _series(file, name, number)
+                length = series.data.length
                 limits.check_limit(
                     f"the unpacked size in bytes of {path}", 8 * length, limits.MAX_UNPACKED_BYTES
                 )
-                header = _series(file, name, frame, "Metadata")
+                frame = _Frame(path, (status.st_size, status.st_mtime_ns), name, number)
                 recordings.append(
                     Recording(
                         path.name,
                         path,
                         name,
                         length,
-                        partial(read_frame, path, name, frame),
+                        partial(_read, frame, _working_copy(frame, series.data.data)),
                         detector_in(name.split(":")[0]),
-                        Fraction(header.epoch.ns(), 10**9),
-                        1 / header.deltaT,
-                        tuple(_quality(file, names, name, frame)),
-                        block=length,
+                        Fraction(series.epoch.ns(), 10**9),
+                        1 / series.deltaT,
+                        tuple(_quality(file, names, name, number)),
                     )
                 )
     return recordings
