@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -43,6 +44,17 @@ def usable_cores() -> int:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()) / _BYTES_PER_PROCESS - 1)
     return max(int(min(limits)), 1)
+
+
+def _follow_parent(parent: int) -> None:
+    """End this worker as soon as the search's process is gone, even in the middle of a task."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _perform(task: Task) -> Result:
@@ -139,8 +151,14 @@ def executor_for(workers: Any) -> Iterator[tuple[Executor | None, int]]:
         yield None, 1
     else:
         # loky's workers start afresh, so neither a notebook's threads nor a script without a
-        # main guard can upset them. They leave by themselves if this process is killed.
-        pool = loky.ProcessPoolExecutor(int(workers), timeout=20, env=_WORKER_ENVIRONMENT)
+        # main guard can upset them.
+        pool = loky.ProcessPoolExecutor(
+            int(workers),
+            timeout=600,
+            initializer=_follow_parent,
+            initargs=(os.getpid(),),
+            env=_WORKER_ENVIRONMENT,
+        )
         try:
             yield pool, int(workers)
         except loky.BrokenProcessPool:
