@@ -10,6 +10,30 @@ import lrexplore as lx
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+SLOW_FILES = (
+    "test_notebooks.py",
+    "test_install.py",
+    "panels/test_browser.py",
+    "pipeline/test_search.py",
+    "pipeline/test_real_events.py",
+    "studies/",
+    "cli/test_commands.py",
+    "cli/test_lab.py",
+    "bank/test_placement.py",
+)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left out of make quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    slow = tuple(f"{Path(__file__).parent}/{name}" for name in SLOW_FILES)
+    for item in items:
+        if "demo" in getattr(item, "fixturenames", ()) or str(item.path).startswith(slow):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def real_data():

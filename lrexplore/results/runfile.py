@@ -23,7 +23,7 @@ from lrexplore.significance.assessment import CandidateStore
 from lrexplore.simulate.injections import Injections
 
 FORMAT = "lrexplore run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _ARRAYS = (
     "group",

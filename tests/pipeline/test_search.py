@@ -107,7 +107,7 @@ def test_bad_run_files_are_refused(serial, files, tmp_path):
             change(file)
 
     for change, words in [
-        (lambda file: file.attrs.modify("format_version", 2), "upgrade"),
+        (lambda file: file.attrs.modify("format_version", 3), "upgrade"),
         (lambda file: file.pop("record"), "damaged"),
         (
             lambda file: file["candidates/template"].write_direct(
