@@ -14,12 +14,14 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
-from numba import njit
 from numba.core import caching
 from numba.core.dispatcher import Dispatcher
 
 Decorator = Callable[[Any], Any]
+
+_njit: Callable[..., Decorator] = numba.njit  # its annotations leave out the rarer options
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -111,8 +113,8 @@ def kernel(**options: Any) -> Decorator:
     """
 
     def decorate(function: Any) -> Any:
-        compiled = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
-        if isinstance(compiled, Dispatcher):  # not so under NUMBA_DISABLE_JIT
+        compiled = _njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+        if hasattr(compiled, "py_func"):  # not so under NUMBA_DISABLE_JIT
             compiled._cache = _KernelCache(compiled)
         return compiled
 
@@ -124,12 +126,11 @@ def helper(**options: Any) -> Decorator:
 
     Leaving out its entry from Python saves much of the time to compile it.
     """
-    decorate: Decorator = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    return decorate
+    return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
 def is_compiled(function: Any) -> bool:
     """Return whether a `kernel` is ready, in this process or on disk."""
-    if not isinstance(function, Dispatcher) or function.signatures:
+    if not hasattr(function, "py_func") or function.signatures:
         return True
     return any(Path(function._cache.cache_path).glob(f"*-{fingerprint(function)}.*.nbc"))
