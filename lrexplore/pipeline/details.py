@@ -6,7 +6,7 @@ from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.pipeline.plan import Batch, Stretch
 from lrexplore.pipeline.tasks import Result, engines_for, packed, ratio_bank
-from lrexplore.results.details import STRAIN_AFTER, STRAIN_BEFORE, Details
+from lrexplore.results.details import Details, strain_around
 
 
 def detail_task(stretch: Stretch, bank: Batch, candidates: Candidates, numbers: Array) -> Result:
@@ -24,7 +24,7 @@ def detail_task(stretch: Stretch, bank: Batch, candidates: Candidates, numbers: 
             series[:, : len(view.series)] = view.series, view.expected_series
             members = np.zeros((2, config.group_size), np.complex64)
             members[:, : len(view.bank)] = view.bank, view.expected_bank
-            strain = data[name].cut(int(gps) - STRAIN_BEFORE, int(gps) + STRAIN_AFTER)
+            strain = strain_around(data[name], gps)
             lengths = len(view.series), len(view.bank)
             rows.append((number, column, gps, lengths, series, members, strain))
     table = Details(*map(np.array, zip(*rows, strict=True)))

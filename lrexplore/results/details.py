@@ -1,14 +1,29 @@
 """What is kept of the strain around the best candidates, to show and to export."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from lrexplore.arrays import Array, Table
+from lrexplore.conditioning.whitening import Whitened
+from lrexplore.filtering.engine.engine import Snapshot
 from lrexplore.filtering.engine.ratio import WINDOW_RATE
 
-DETAILED_CANDIDATES = 30
+DETAILED_CANDIDATES, LOUDEST_CANDIDATES = 30, 10
+"""How many of the best by rank, and of the loudest, a run file holds: 50 kB for each detector."""
 STRAIN_BEFORE, STRAIN_AFTER = 3, 2
+
+
+def worth_keeping(events: pd.DataFrame) -> Array:
+    """Return the ``candidate`` of the best events and of the loudest, which are often glitches."""
+    loudest = events.nlargest(LOUDEST_CANDIDATES, "snr_net")
+    return pd.concat([events.iloc[:DETAILED_CANDIDATES], loudest])["candidate"].unique()
+
+
+def strain_around(data: Whitened, gps: float) -> Array:
+    """Return the whitened strain that a `Detail` at ``gps`` shows."""
+    return data.cut(int(gps) - STRAIN_BEFORE, int(gps) + STRAIN_AFTER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +52,8 @@ class Detail:
     ``snr`` is the complex SNR at ``lag`` s after ``gps``, and ``expected_snr`` the template's
     autocorrelation scaled to it. ``bank_snr`` and ``expected_bank_snr`` are the same for each
     template of the group, whose rows are ``bank_rows``. ``strain`` is whitened, at
-    ``strain_time`` s after ``gps``.
+    ``strain_time`` s after ``gps``, and not gated. ``template_strain`` is the whitened template
+    at those times, with the measured SNR and phase.
     """
 
     gps: float
@@ -50,22 +66,31 @@ class Detail:
     expected_bank_snr: Array
     strain_time: Array
     strain: Array
+    template_strain: Array = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def from_row(cls, details: Details, row: int, template: int, first_template: int) -> "Detail":
-        """Unpack one row of `Details`."""
-        gps, (samples, members) = float(details.gps[row]), details.lengths[row]
-        strain, series, bank = details.strain[row], details.series[row], details.bank[row]
+    def from_snapshot(
+        cls, view: Snapshot, strain: Array, gps: float, template: int, first_template: int
+    ) -> "Detail":
+        """Put the engine's ``view`` beside `strain_around` the same time."""
+        samples = len(view.series)
         time = np.linspace(-STRAIN_BEFORE, STRAIN_AFTER, len(strain), endpoint=False) - gps % 1
         return cls(
             gps,
             template,
             (np.arange(samples) - samples // 2) / WINDOW_RATE,
-            series[0, :samples],
-            series[1, :samples],
-            first_template + np.arange(members),
-            bank[0, :members],
-            bank[1, :members],
+            view.series,
+            view.expected_series,
+            first_template + np.arange(len(view.bank)),
+            view.bank,
+            view.expected_bank,
             time,
             strain,
         )
+
+    @classmethod
+    def from_row(cls, details: Details, row: int, template: int, first_template: int) -> "Detail":
+        """Unpack one row of `Details`."""
+        gps, (samples, members) = float(details.gps[row]), details.lengths[row]
+        view = Snapshot(*details.series[row][:, :samples], *details.bank[row][:, :members])
+        return cls.from_snapshot(view, details.strain[row], gps, template, first_template)

@@ -1,0 +1,144 @@
+"""Why each missed injection was missed."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from lrexplore.arrays import Array
+from lrexplore.results.products import Products
+from lrexplore.sensitivity.recovery import Recovery
+
+OUTSIDE, GATED, NO_TRIGGER = "outside the searched time", "gated", "no trigger"
+NEAR_DETECTION, CLUSTERED, RANKED_LOW = "too near a detection", "clustered away", "ranked too low"
+
+_GATE_REACH = (1.0, 0.2)  # s before and after a merger in which a gate takes much of the signal
+_KEPT_SNR = 0.7  # a template that fits keeps more of the optimal SNR than this, unless gated
+_PEERS = 20  # found injections whose median term is what a missed one is measured against
+_LIKE_SNR, _LIKE_MASS = 0.1, 0.7  # differences in the logarithm that count as equally unlike
+
+
+class _Reason(NamedTuple):
+    reason: str = ""
+    explanation: str = ""
+    reason_gps: float = np.nan
+    reason_term: str = ""
+
+
+class _Misses:
+    """One ranking's injections, with all that a reason is read from."""
+
+    def __init__(self, products: Products, recovery: Recovery, far: float) -> None:
+        assert products.campaign is not None
+        self.products, self.recovery, self.campaign = products, recovery, products.campaign
+        self.observation, self.gps = products.store.observation, recovery.injections.gps
+        self.found = recovery.far <= far
+        self.network_snr = np.linalg.norm(self.campaign.optimal_snr, axis=1)
+        self.gates = products.notes[products.notes.kind == "gate"]
+
+        has = recovery.candidate >= 0
+        rows = recovery.candidate[has]
+        self.own_ln_lr, self.own_far = np.full(len(has), -np.inf), np.full(len(has), np.inf)
+        self.own_ln_lr[has] = recovery.scores.ln_lr[rows]
+        self.own_far[has] = recovery.model.curve(self.own_ln_lr[has])
+        self.good_enough = self.own_far <= far
+        self.snr = np.zeros_like(self.campaign.optimal_snr)
+        self.snr[has] = self.campaign.candidates.snr[rows]
+        terms = recovery.scores.terms(rows)
+        self.names, values = list(terms), np.zeros((len(has), len(terms)))
+        values[has] = np.column_stack(list(terms.values()))
+        self.shortfall = self._typical(values) - values if self.found.any() else None
+
+    def _typical(self, terms: Array) -> Array:
+        """Return each term's median over the found injections most like each one."""
+        ln_snr = np.log(np.maximum(self.network_snr, 1.0))
+        ln_mass = np.log(self.recovery.injections.chirp_mass)
+        place = np.column_stack([ln_snr / _LIKE_SNR, ln_mass / _LIKE_MASS])
+        count = min(_PEERS, int(self.found.sum()))
+        _, peers = KDTree(place[self.found]).query(place, list(range(1, count + 1)))
+        return np.column_stack([np.median(one[peers], axis=1) for one in terms[self.found].T])
+
+    def _outside(self, row: int) -> _Reason:
+        notes, gps = self.products.notes, self.gps[row]
+        skipped = notes[(notes.kind == "skipped") & (notes.start <= gps) & (gps < notes.end)]
+        causes = "; ".join(map("{}: {}".format, skipped.detector, skipped.label))
+        return _Reason(OUTSIDE, f"Its time was not searched ({causes or 'no data were given'}).")
+
+    def _gated(self, row: int) -> _Reason | None:
+        """Return the gate, if any, in a detector that should have seen far more than it did."""
+        config, gates, gps = self.observation.config, self.gates, self.gps[row]
+        near = (gates.end > gps - _GATE_REACH[0]) & (gates.start < gps + _GATE_REACH[1])
+        measured = zip(self.campaign.optimal_snr[row], self.snr[row], strict=True)
+        for name, (optimal, snr) in zip(self.observation.detectors, measured, strict=True):
+            if _KEPT_SNR * optimal <= max(snr, config.snr_threshold):
+                continue
+            got = f"SNR {snr:.1f}" if snr else "no trigger"
+            loss = f"{name} has {got} where it should have SNR {optimal:.1f}."
+            for gate in np.flatnonzero(near & (gates.detector == name)):
+                start = float(gates.start[gate])
+                words = f"A {gates.label[gate]} was gated in {name} at GPS {start:.2f}. {loss}"
+                return _Reason(GATED, words, start)
+            if optimal > config.gate_signal_snr:
+                limit = f"gate_signal_snr, {config.gate_signal_snr:g}"
+                return _Reason(GATED, f"It is louder than {limit}, and gates itself. {loss}", gps)
+        return None
+
+    def _no_trigger(self, row: int) -> _Reason:
+        config, optimal = self.observation.config, self.campaign.optimal_snr[row]
+        words = (
+            f"No template reached SNR {config.snr_threshold:g} in a detector and "
+            f"{config.network_snr_threshold:g} in the network. Its optimal SNR is "
+            f"{self.network_snr[row]:.1f}, with {optimal.max():.1f} in "
+            f"{self.observation.detectors[optimal.argmax()]}."
+        )
+        masses, mass = self.observation.bank.chirp_mass, self.recovery.injections.chirp_mass[row]
+        if not masses.min() <= mass <= masses.max():
+            words += f" Its chirp mass, {mass:.3g}, lies outside the bank."
+        return _Reason(NO_TRIGGER, words)
+
+    def _overshadowed(self, row: int) -> _Reason:
+        own = f"Its own ln L, {self.own_ln_lr[row]:.1f}, would have been enough."
+        if np.isfinite(gps := float(self.recovery.detection[row])):
+            words = f"It cannot be told from the detection at GPS {gps:.2f}. {own}"
+            return _Reason(NEAR_DETECTION, words, gps)
+        rival = self.products.store.candidates[[self.recovery.rival[row]]]
+        words = (
+            f"It does not clearly beat the candidate of SNR {rival.network_snr[0]:.1f} at GPS "
+            f"{rival.gps[0]:.2f}, which is there without it. {own}"
+        )
+        return _Reason(CLUSTERED, words, float(rival.gps[0]))
+
+    def _ranked_low(self, row: int) -> _Reason:
+        words = f"Its ln L, {self.own_ln_lr[row]:.1f}, gives FAR {self.own_far[row]:.1e} Hz."
+        if self.shortfall is None:
+            return _Reason(RANKED_LOW, f"{words} No injection was found to compare it with.")
+        worst = int(self.shortfall[row].argmax())
+        words += (
+            f" The term {self.names[worst]} cost most: {self.shortfall[row, worst]:.1f} less "
+            "than in the found injections nearest in SNR and mass."
+        )
+        return _Reason(RANKED_LOW, words, reason_term=self.names[worst])
+
+    def reason(self, row: int) -> _Reason:
+        """Return the first stage of the search at which an injection was lost."""
+        if self.found[row]:
+            return _Reason()
+        if not self.recovery.searched[row]:
+            return self._outside(row)
+        # Clustering is blamed only for an injection that would otherwise have been found.
+        if self.good_enough[row]:
+            return self._overshadowed(row)
+        if gated := self._gated(row):
+            return gated
+        return self._ranked_low(row) if self.recovery.candidate[row] >= 0 else self._no_trigger(row)
+
+
+def reasons(products: Products, recovery: Recovery, far: float) -> pd.DataFrame:
+    """Return, for every injection, why it was not found at a false-alarm rate of ``far`` Hz.
+
+    The columns are ``reason``, ``explanation``, ``reason_gps`` and ``reason_term``, which
+    `Run.found_missed` describes.
+    """
+    misses = _Misses(products, recovery, far)
+    return pd.DataFrame(map(misses.reason, range(len(misses.gps))), columns=_Reason._fields)

@@ -1,0 +1,153 @@
+"""Getting back to the strain that a run was made from.
+
+A run holds no strain, only directions to it, which `directions` writes as plain JSON values: a
+simulation's settings, the paths of files, or the key of series that this process still holds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.conditioning.whitening import Whitened, condition
+from lrexplore.detectors.curves import NoiseCurve
+from lrexplore.detectors.strain import Interval, Note, StrainSource
+from lrexplore.errors import InputError
+from lrexplore.io.cache import content_digest
+from lrexplore.io.strain.inputs import StrainFile, entries
+from lrexplore.io.strain.opening import open_strain
+from lrexplore.ranking.likelihood import Cache
+from lrexplore.ranking.observation import Observation
+from lrexplore.simulate.glitches import GlitchClass, GlitchModel
+from lrexplore.simulate.injections import Injections
+from lrexplore.simulate.simulation import Simulation
+
+PROVENANCE_KEY = "strain"
+"""Where a run's provenance holds its directions, as a list with one entry for each search."""
+
+_MARGIN = 32  # s; more than `condition` reads beyond its PSD's span and the longest template
+_SAME_PSD = 1e-3  # relative; another machine's rounding gives 1e-6, and other strain 0.1
+_IN_MEMORY = Cache(16)  # the sources of the latest searches that were given series, not files
+
+
+@dataclass(frozen=True)
+class _AsSearched:
+    """A source with the segments that the search had, which decide where its PSD comes from."""
+
+    detector: str
+    sample_rate: int
+    segments: tuple[Interval, ...]
+    source: StrainSource
+    excluded: tuple[Note, ...] = ()
+    flags: tuple[Note, ...] = ()
+    provenance: tuple[str, ...] = ()
+
+    def read(self, start: int, end: int) -> tuple[Array, float]:
+        if not any(first <= start and end <= last for first, last in self.source.segments):
+            raise InputError(f"the {self.detector} strain no longer covers GPS {start} to {end}")
+        return self.source.read(start, end)
+
+
+def _simulation_settings(simulation: Simulation) -> dict[str, Any]:
+    """Return all of a simulation but its signals, which the run holds as a table."""
+    settings = {one.name: getattr(simulation, one.name) for one in fields(simulation)}
+    del settings["signals"]
+    settings["glitches"] = asdict(simulation.glitches) if simulation.glitches else None
+    settings["curves"] = {
+        name: [curve.frequency.tolist(), curve.psd.tolist(), curve.name]
+        for name, curve in simulation.noise_curves.items()
+    }
+    return settings
+
+
+def _simulation(settings: Mapping[str, Any], signals: Injections | None) -> Simulation:
+    parts = dict(settings, signals=signals)
+    parts["curves"] = {name: NoiseCurve(*curve) for name, curve in settings["curves"].items()}
+    if classes := settings["glitches"]:
+        parts["glitches"] = GlitchModel(**{k: GlitchClass(**one) for k, one in classes.items()})
+    return Simulation(**parts)
+
+
+def directions(strain: Any, sources: Mapping[str, StrainSource], lead: int) -> dict[str, Any]:
+    """Return how to open ``strain`` again, given the ``sources`` that a search made of it.
+
+    ``lead`` is how many seconds before an epoch its longest template reaches.
+    """
+    segments = {d: [list(map(float, one)) for one in s.segments] for d, s in sources.items()}
+    common = {"lead": int(lead), "segments": segments}
+    if isinstance(strain, Simulation):
+        return common | {"simulation": _simulation_settings(strain)}
+    given = list(entries(strain))
+    if not (given and all(isinstance(entry.item, StrainFile) for entry in given)):
+        key = content_digest([source.provenance for source in sources.values()])
+        _IN_MEMORY.get("sources", key, dict).update(sources)
+        return common | {"memory": key}
+    files = {}
+    for name, source in sources.items():
+        used = "\n".join(source.provenance)
+        own = [entry.item for entry in given if Path(entry.item.path).name in used]
+        files[name] = [
+            {
+                "path": str(Path(one.path).absolute()),
+                "start": None if one.start is None else str(one.start),
+                "sample_rate": None if one.sample_rate is None else float(one.sample_rate),
+                "channel": one.channel,
+            }
+            for one in own
+            if one.detector in (None, name)
+        ]
+    return common | {"files": files}
+
+
+def _found(file: StrainFile) -> StrainFile | None:
+    """Return a file where it was, or else in the current folder, as on another machine."""
+    places = Path(file.path), Path(Path(file.path).name)
+    return next((replace(file, path=path) for path in places if path.is_file()), None)
+
+
+def _source(
+    way: Mapping[str, Any], detector: str, span: Interval, planted: Injections | None
+) -> StrainSource:
+    if "simulation" in way:
+        return _simulation(way["simulation"], planted).sources()[detector]
+    if "memory" in way:
+        if sources := _IN_MEMORY.get("sources", way["memory"], dict):
+            return sources[detector]
+        raise InputError("the search was given series in memory, which are gone; search again")
+    listed = [StrainFile(detector=detector, **one) for one in way["files"][detector]]
+    if present := list(filter(None, map(_found, listed))):
+        return open_strain(present, veto_category=0, span=span)[detector]
+    paths = ", ".join(str(one.path) for one in listed[:2]) + ", …" * (len(listed) > 2)
+    raise InputError(
+        f"the {detector} strain is no longer at {paths}; put it there or in the current folder"
+    )
+
+
+def conditioned_again(
+    observation: Observation,
+    provenance: Mapping[str, Any],
+    planted: Injections | None,
+    epoch: int,
+    detector: str,
+) -> Whitened:
+    """Return one detector's whitened strain in an epoch, just as the search had it."""
+    config = observation.config
+    start, end = int(observation.epochs.start[epoch]), int(observation.epochs.end[epoch])
+    for way in provenance.get(PROVENANCE_KEY, ()):
+        segments = tuple((a, b) for a, b in way["segments"].get(detector, ()))
+        if any(first <= start and end <= last for first, last in segments):
+            break
+    else:
+        raise InputError("the run file does not say where its strain is; search again")
+    reach = config.psd_length + _MARGIN
+    source = _source(way, detector, (start - way["lead"] - reach, end + reach), planted)
+    as_searched = _AsSearched(detector, source.sample_rate, segments, source)
+    data = condition(as_searched, start, end, way["lead"], config)
+    measured = observation.psd[epoch, observation.detectors.index(detector)]
+    used = np.isfinite(measured)
+    if not np.median(np.abs(data.whitener.psd()[used] / measured[used] - 1)) < _SAME_PSD:
+        raise InputError(f"the {detector} strain has changed since the search; search again")
+    return data
