@@ -11,6 +11,7 @@ from lrexplore.results.products import Products
 from lrexplore.sensitivity.recovery import Recovery
 
 OUTSIDE, GATED, NO_TRIGGER = "outside the searched time", "gated", "no trigger"
+NOT_MADE = "waveform not made"
 NEAR_DETECTION, CLUSTERED, RANKED_LOW = "too near a detection", "clustered away", "ranked too low"
 
 _GATE_REACH = (1.0, 0.2)  # s before and after a merger in which a gate takes much of the signal
@@ -52,7 +53,7 @@ class _Misses:
 
     def _typical(self, terms: Array) -> Array:
         """Return each term's median over the found injections most like each one."""
-        ln_snr = np.log(np.maximum(self.network_snr, 1.0))
+        ln_snr = np.log(np.fmax(self.network_snr, 1.0))
         ln_mass = np.log(self.recovery.injections.chirp_mass)
         place = np.column_stack([ln_snr / _LIKE_SNR, ln_mass / _LIKE_MASS])
         count = min(_PEERS, int(self.found.sum()))
@@ -77,7 +78,7 @@ class _Misses:
             loss = f"{name} has {got} where it should have SNR {optimal:.1f}."
             for gate in np.flatnonzero(near & (gates.detector == name)):
                 start = float(gates.start[gate])
-                words = f"A {gates.label[gate]} was gated in {name} at GPS {start:.2f}. {loss}"
+                words = f"{name} was gated at GPS {start:.2f} ({gates.label[gate]}). {loss}"
                 return _Reason(GATED, words, start)
             if optimal > config.gate_signal_snr:
                 limit = f"gate_signal_snr, {config.gate_signal_snr:g}"
@@ -126,6 +127,9 @@ class _Misses:
             return _Reason()
         if not self.recovery.searched[row]:
             return self._outside(row)
+        if np.isnan(self.network_snr[row]):
+            model = self.recovery.injections.approximant[row]
+            return _Reason(NOT_MADE, f"{model} could not make its waveform, so nothing was added.")
         # Clustering is blamed only for an injection that would otherwise have been found.
         if self.good_enough[row]:
             return self._overshadowed(row)

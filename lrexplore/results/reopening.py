@@ -14,7 +14,7 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.conditioning.whitening import Whitened, condition
 from lrexplore.detectors.curves import NoiseCurve
-from lrexplore.detectors.strain import Interval, Note, StrainSource
+from lrexplore.detectors.strain import GATE, Interval, Note, StrainSource, known_psd
 from lrexplore.errors import InputError
 from lrexplore.io.cache import content_digest
 from lrexplore.io.strain.inputs import StrainFile, entries
@@ -35,14 +35,14 @@ _IN_MEMORY = Cache(16)  # the sources of the latest searches that were given ser
 
 @dataclass(frozen=True)
 class _AsSearched:
-    """A source with the segments that the search had, which decide where its PSD comes from."""
+    """A source with the gates and the segments of the search, which placed its PSD's span."""
 
     detector: str
     sample_rate: int
     segments: tuple[Interval, ...]
+    flags: tuple[Note, ...]
     source: StrainSource
     excluded: tuple[Note, ...] = ()
-    flags: tuple[Note, ...] = ()
     provenance: tuple[str, ...] = ()
 
     def read(self, start: int, end: int) -> tuple[Array, float]:
@@ -51,15 +51,17 @@ class _AsSearched:
         return self.source.read(start, end)
 
 
+def _curve_values(curve: NoiseCurve) -> list[Any]:
+    return [curve.frequency.tolist(), curve.psd.tolist(), curve.name]
+
+
 def _simulation_settings(simulation: Simulation) -> dict[str, Any]:
     """Return all of a simulation but its signals, which the run holds as a table."""
     settings = {one.name: getattr(simulation, one.name) for one in fields(simulation)}
     del settings["signals"]
+    settings["segments"] = {d: list(map(list, one)) for d, one in settings["segments"].items()}
     settings["glitches"] = asdict(simulation.glitches) if simulation.glitches else None
-    settings["curves"] = {
-        name: [curve.frequency.tolist(), curve.psd.tolist(), curve.name]
-        for name, curve in simulation.noise_curves.items()
-    }
+    settings["curves"] = {d: _curve_values(one) for d, one in simulation.noise_curves.items()}
     return settings
 
 
@@ -76,8 +78,13 @@ def directions(strain: Any, sources: Mapping[str, StrainSource], lead: int) -> d
 
     ``lead`` is how many seconds before an epoch its longest template reaches.
     """
-    segments = {d: [list(map(float, one)) for one in s.segments] for d, s in sources.items()}
-    common = {"lead": int(lead), "segments": segments}
+    common: dict[str, Any] = {"lead": int(lead), "segments": {}, "gates": {}, "psd": {}}
+    for name, source in sources.items():
+        common["segments"][name] = [[float(a), float(b)] for a, b in source.segments]
+        gates = [note for note in source.flags if note.label == GATE]
+        common["gates"][name] = [[float(gate.start), float(gate.end)] for gate in gates]
+        if curve := known_psd(source):
+            common["psd"][name] = _curve_values(curve)
     if isinstance(strain, Simulation):
         return common | {"simulation": _simulation_settings(strain)}
     given = list(entries(strain))
@@ -144,8 +151,10 @@ def conditioned_again(
         raise InputError("the run file does not say where its strain is; search again")
     reach = config.psd_length + _MARGIN
     source = _source(way, detector, (start - way["lead"] - reach, end + reach), planted)
-    as_searched = _AsSearched(detector, source.sample_rate, segments, source)
-    data = condition(as_searched, start, end, way["lead"], config)
+    gates = tuple(Note(a, b, GATE) for a, b in way["gates"][detector])
+    curve = NoiseCurve(*way["psd"][detector]) if detector in way["psd"] else None
+    as_searched = _AsSearched(detector, source.sample_rate, segments, gates, source)
+    data = condition(as_searched, start, end, way["lead"], config, curve)
     measured = observation.psd[epoch, observation.detectors.index(detector)]
     used = np.isfinite(measured)
     if not np.median(np.abs(data.whitener.psd()[used] / measured[used] - 1)) < _SAME_PSD:
