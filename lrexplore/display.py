@@ -1,6 +1,14 @@
-"""Tables that print GPS times in full."""
+"""How things look to a user: tables that print GPS times in full, and where notices go."""
+
+import sys
+from typing import TextIO
 
 import pandas as pd
+
+
+def notice_stream() -> TextIO:
+    """Return where progress goes: standard error, except in Jupyter, which paints that red."""
+    return sys.stdout if type(sys.stderr).__module__.startswith("ipykernel") else sys.stderr
 
 
 def _is_time(name: object) -> bool:
