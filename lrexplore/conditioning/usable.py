@@ -3,7 +3,7 @@
 A filter that was applied to the strain lowers noise and signal alike, but a spectrum shows only
 the lower noise. Taken at its word, a stop band is the most sensitive part of the detector. So the
 search is made deaf wherever the spectrum lies lower than an interferometer's can, given the rest
-of it. Only the shape is judged, so this holds for a detector of any sensitivity.
+of it. The shape is judged, so this holds for a detector of any sensitivity.
 
 The limits below leave alone every whole-detector curve of lalsuite and the real noise of O1 to O3.
 All ratios are of power.
@@ -29,6 +29,14 @@ _WITNESSES = (40.0, 400.0)  # Hz; beyond, walls and violin modes say nothing of 
 _DEPTH_FREQUENCIES = (50.0, 200.0, 800.0)
 _SHALLOW, _DEEP = (2.5, 16.0, 16.0), (10.0, 16.0, 400.0)
 
+# A gentle high-pass leaves no stop band, but flattens the seismic wall. The wall of today's
+# detectors lies above their best noise by (40 Hz / f)⁴ or more; Advanced LIGO's design by 1.5 times
+# that. It counts as removed if it has under 0.4 of that height between 15 and 22 Hz.
+_WALL_FOOT, _LEAST_WALL_POWER = 40.0, -4
+_WALL_PROBE, _WALL_REMOVED = (15.0, 22.0), 0.4
+_NEXT_GENERATION = 1e-48  # 1/Hz; a detector quieter than this may have its wall below 10 Hz
+_WHITE = 1.5  # a floor that varies by less is synthetic white noise, which never had a wall
+
 _NARROWEST_ISLAND = 2.0  # Hz; what is left between two stop bands is a line
 _SKIRT = 2.0  # a filter's skirt ends where the noise is within this of the half octave beside it
 _NOTCH_DEPTH = 8.0  # a shallower notch adds under 1% to an SNR's variance for each hertz
@@ -48,6 +56,22 @@ def _bucket_level(floor: Array, cells: Array) -> float:
     rise = np.maximum((cells / _BUCKET[0]) ** _WALL_POWER, (cells / _BUCKET[1]) ** _SHOT_POWER)
     witness = (cells >= _WITNESSES[0]) & (cells <= _WITNESSES[1]) & np.isfinite(floor)
     return float(np.max(floor / np.maximum(rise, 1.0), where=witness, initial=0.0))
+
+
+def _flattened_wall(fine: Array, broad: Array, cells: Array) -> Array:
+    """Return the cells in which a high-pass has brought the seismic wall down."""
+    none = np.zeros(len(cells), bool)
+    probe = (cells >= _WALL_PROBE[0]) & (cells <= _WALL_PROBE[1])
+    above = broad[(cells > _WALL_FOOT) & np.isfinite(broad)]
+    if not (probe.any() and len(above)) or above.max() < _WHITE * above.min():
+        return none
+    # The best noise is taken from the pass band, in case there is a low-pass too.
+    best = above[above >= _bucket_level(broad, cells) / _SKIRT].min(initial=np.inf)
+    if not _NEXT_GENERATION < best < np.inf:
+        return none
+    height = fine / (best * (cells / _WALL_FOOT) ** _LEAST_WALL_POWER)
+    removed = np.median(height[probe]) < _WALL_REMOVED
+    return (height < 1) & (cells < _WALL_FOOT) if removed else none
 
 
 def _with_skirts(stopped: Array, floor: Array) -> Array:
@@ -88,7 +112,7 @@ def filtered_out(frequency: Array, psd: Array, averages: float = 1e6) -> Array:
     low |= ndimage.binary_closing(low, np.ones(_LINE_CELLS + 1, bool))
     stopped = ndimage.binary_propagation(fine < bucket / deep, mask=low)
     upwards, downwards = _with_skirts(stopped, fine), _with_skirts(stopped[::-1], fine[::-1])
-    stop_band = (upwards | downwards[::-1])[cell_of]
+    stop_band = (upwards | downwards[::-1] | _flattened_wall(fine, broad, cells))[cell_of]
     # A sharp edge may lie within a cell.
     within = stop_band | (psd < bucket / deep[cell_of])
     stop_band = ndimage.binary_propagation(stop_band, mask=within)

@@ -142,16 +142,19 @@ def _with_gates(
         for one in faults
         if one.label in (ZEROS, EMPTY)
     )
+    empty = coalesced((one.start, one.end) for one in faults if one.label == EMPTY)
     begins = {int(b): int(a) for a, b in sound}
     ends = {int(a): int(b) for a, b in sound}
     bridges, notes = [], []
     for first, last in ((int(a), int(b)) for a, b in silent - sound):
         before = after = 0.0
+        exact = not empty.intersects(coalesced([(first / rate, last / rate)]))
         if first in begins:
             leading, offset = joined.between(max(begins[first], first - reach), first)
-            before = taper_length(leading[::-1], rate)
+            before = taper_length(leading[::-1], rate, exact)
         if last in ends:
-            after = taper_length(joined.between(last, min(ends[last], last + reach))[0], rate)
+            trailing, _ = joined.between(last, min(ends[last], last + reach))
+            after = taper_length(trailing, rate, exact)
         start, end = first / rate, last / rate
         if first in begins and last in ends and is_gate(end - start, before, after):
             bridges.append(Piece(first, last, first, offset, "a gate", _zeros))

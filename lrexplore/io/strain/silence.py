@@ -15,6 +15,8 @@ LONGEST_TAPER = 16
 _LONGEST_GATE = 4.0  # s of zeros
 _LONGEST_GATE_TAPER = 2.0  # s
 
+_HARD_EDGE = 0.03  # of the usual size, in the first samples; a taper of 1/16 s stays below 0.01
+
 _CELLS_PER_SECOND = 16
 # Zeros that were filtered or resampled afterwards are no longer exact. Strain counts as empty if
 # it swings by less than this share of the rest, and also by less than any detector's noise does.
@@ -34,18 +36,21 @@ def empty_runs(samples: Array, rate: int) -> Array:
     return np.where(found == cells.size, len(samples), found)
 
 
-def taper_length(samples: Array, rate: int) -> float:
+def taper_length(samples: Array, rate: int, exact: bool) -> float:
     """Return the seconds that strain takes to reach full strength from a silence just before it.
 
     Differences stress the high frequencies, whose strength shows within milliseconds. Noise first
     exceeds its usual root mean square when a Hann or Planck taper is a little under half way.
-    A long taper has enough samples to show its end more exactly.
+    A long taper has enough samples to show its end more exactly. Only a silence of ``exact``
+    zeros can have a hard edge, and then the result is 0.
     """
-    if len(samples) < rate // 4 or abs(samples[:4]).mean() > 0.03 * np.median(abs(samples)):
+    if len(samples) < rate // 4:
+        return 0.0
+    if exact and abs(samples[:4]).mean() > _HARD_EDGE * np.median(abs(samples)):
         return 0.0
     rapid = abs(np.diff(samples, 3))
     usual = 1.4826 * np.median(rapid[len(rapid) // 2 :])
-    rising = int(np.argmax(rapid > usual))
+    rising = max(int(np.argmax(rapid > usual)), 0 if exact else rate // _CELLS_PER_SECOND)
     length, step = min(int(2.5 * rising), len(samples)), rate // 2
     for first in range(rising, length - step, step):
         if 1.4826 * np.median(rapid[first : first + step]) > 0.95 * usual:
