@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from lrexplore.arrays import Array, ramp
 from lrexplore.conditioning.spectrum import Whitener
@@ -53,6 +53,8 @@ def inpaint(whitened: Array, whitener: Whitener, holes: Iterable[tuple[float, fl
     whitened power, so that no template gains SNR from it (Zackay et al., arXiv:1908.05644).
     Zeros alone would interrupt the detector's strong lines, which then ring for seconds.
     """
+    from scipy import signal  # slow to import, and seldom needed
+
     taps, rate, half = whitener.taps, whitener.rate, len(whitener.taps) // 2
     taps = taps / np.linalg.norm(taps)
     inverse_covariance = signal.correlate(taps, taps, method="fft")[len(taps) - 1 :]

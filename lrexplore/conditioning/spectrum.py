@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft
 
 from lrexplore.arrays import Array, ramp
+from lrexplore.conditioning.blockwise import block_seconds, filter_in_blocks
 from lrexplore.conditioning.usable import filtered_out
 from lrexplore.detectors.curves import NoiseCurve
 
@@ -17,6 +18,7 @@ BAND_TOP = 0.425
 
 # The whitening filter rises between these multiples of f_low, and falls between these of the rate.
 _RISE, _FALL = (0.75, 0.9), (0.44, 0.46)
+_HIGH_PASS_CYCLES = 20  # of f_low, in which the high-pass's ringing falls to 1e-6
 _SECONDS_PER_AVERAGE = 0.52  # of a segment: what one independent Hann periodogram takes (Welch)
 
 
@@ -65,20 +67,29 @@ def resample(samples: Array, offset: float, native: int, rate: int, f_low: float
     ``offset`` is the time in s of the first sample after that grid's first point. The high-pass
     has no delay and passes 99.97% at ``f_low``. The first and last half second fade out.
     """
-    sections = signal.butter(8, 0.6 * f_low, "highpass", fs=native, output="sos")
-    samples = signal.sosfiltfilt(sections, samples, padlen=native - 1)
-    fade(samples, native, 0.0, 0.5)
-    if native == rate and offset == 0:
-        return samples
-    seconds = len(samples) // native
-    padded = fft.next_fast_len(seconds, real=True)
-    common = min(native, rate)
-    spectrum = fft.rfft(samples, padded * native)[: padded * common // 2 + 1]
-    frequency = np.arange(len(spectrum)) / padded
-    spectrum *= ramp(frequency, 0.5 * common, 0.47 * common) * (rate / native)
+    margin, common = int(np.ceil(_HIGH_PASS_CYCLES / f_low)) + 1, min(native, rate)
+    block = block_seconds(len(samples) // native, margin)
+    frequency = np.arange(block * common // 2 + 1) / block
+    # A Butterworth filter of order 8, applied forwards and backwards.
+    rise = (np.tan(np.pi * frequency / native) / np.tan(np.pi * 0.6 * f_low / native)) ** 8
+    response = (rise / np.hypot(rise, 1)) ** 2
+    if native != rate or offset:
+        response = response * ramp(frequency, 0.5 * common, 0.47 * common)
     if offset:
-        spectrum *= np.exp(-2j * np.pi * frequency * offset)
-    return fft.irfft(spectrum, padded * rate)[: seconds * rate]
+        response = response * np.exp(-2j * np.pi * frequency * offset)
+    # Seismic noise is far louder than the band, so the ends go on without a step or a kink.
+    flat = ((margin - 1) * native + 1, 0)
+    before = np.pad(2 * samples[0] - samples[native - 1 : 0 : -1], flat, "edge")
+    after = np.pad(2 * samples[-1] - samples[-2 : -native - 1 : -1], flat[::-1], "edge")
+    padded = np.concatenate([before, samples, after], dtype=float)
+    result = filter_in_blocks(padded, response, block, margin, native, rate)
+    fade(result, rate, 0.0, 0.5)
+    return result
+
+
+def hann(length: int) -> Array:
+    """Return the periodic Hann window. Importing scipy.signal for it would take 0.3 s."""
+    return np.sin(np.pi * np.arange(length) / length) ** 2
 
 
 def estimate_psd(samples: Array, rate: int, segment: int, f_low: float, f_high: float) -> Array:
@@ -103,7 +114,7 @@ def welch(
     unless that leaves fewer than five.
     """
     length = segment * rate
-    window = signal.get_window("hann", length)
+    window = hann(length)
     pieces = sliding_window_view(samples, length)[:: length // 4]
     begins = np.arange(len(pieces)) * segment / 4
     clear = np.ones(len(pieces), bool)
@@ -114,7 +125,9 @@ def welch(
     power = np.abs(fft.rfft(pieces * window)) ** 2 * (2 / (rate * np.sum(window**2)))
     edges = np.geomspace(f_low, f_high, int(2 * np.log2(f_high / f_low)) + 1)
     bins = (edges * segment).astype(int)
-    relative = power / np.maximum(np.median(power, axis=0), 1e-300)
+    ordered = np.sort(power.T.copy())  # three times as fast as np.median down the columns
+    median = (ordered[:, (len(power) - 1) // 2] + ordered[:, len(power) // 2]) / 2
+    relative = power / np.maximum(median, 1e-300)
     in_band = np.add.reduceat(relative, bins, axis=1)[:, :-1]
     usual = np.maximum(np.median(in_band, axis=0), 1e-300)
     # The cube root of a sum of powers is nearly Gaussian. A Hann window halves their number.
@@ -161,7 +174,7 @@ class Whitener:
         gain *= ramp(frequency, _FALL[1] * top, _FALL[0] * top)
         gain *= np.sqrt(2 / rate / np.where(psd > 0, psd, np.inf))
         taps = fft.fftshift(fft.irfft(gain))
-        return cls(taps * signal.get_window("hann", len(taps)), rate, gain > 0)
+        return cls(taps * hann(len(taps)), rate, gain > 0)
 
     @classmethod
     def from_curve(cls, curve: NoiseCurve, rate: int, f_low: float, segment: int = 4) -> "Whitener":
@@ -182,8 +195,10 @@ class Whitener:
 
     def apply(self, samples: Array) -> Array:
         """Whiten strain, taking it as zero beyond its ends."""
-        half = len(self.taps) // 2
-        return signal.oaconvolve(samples, self.taps)[half : half + len(samples)]
+        margin = -(-len(self.taps) // (2 * self.rate))
+        block = block_seconds(-(-len(samples) // self.rate), margin)
+        padded = np.pad(np.asarray(samples, float), margin * self.rate)
+        return filter_in_blocks(padded, self.response(block), block, margin, self.rate, self.rate)
 
     def psd(self) -> Array:
         """Return S in 1/Hz on the grid it was built from, and infinity where it is deaf."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from lrexplore.arrays import Array
+from lrexplore.conditioning.blockwise import block_seconds, filter_in_blocks
 from lrexplore.conditioning.gating import Excursion, apply_gates, find_excursions, inpaint
 from lrexplore.conditioning.spectrum import (
     BAND_TOP,
@@ -104,13 +105,15 @@ def snr_variance(whitened: Array, whitener: Whitener, f_low: float) -> Array:
     """Return, for each second, the variance that an inspiral's SNR has there: 1 if all is well."""
     rate = whitener.rate
     seconds = len(whitened) // rate
-    padded = fft.next_fast_len(seconds, real=True)
-    frequency = np.arange(padded * rate // 2 + 1) / padded
-    weight = whitener.response(padded) * band(frequency, f_low, BAND_TOP * rate)
+    margin = -(-len(whitener.taps) // (2 * rate))
+    block = block_seconds(seconds, margin)
+    frequency = np.arange(block * rate // 2 + 1) / block
+    weight = whitener.response(block) * band(frequency, f_low, BAND_TOP * rate)
     weight *= np.maximum(frequency, 1.0) ** (-7 / 6)
     weight /= np.sqrt(np.mean(weight**2))
-    series = fft.irfft(fft.rfft(whitened, padded * rate) * weight.astype(np.float32))
-    return np.mean(series[: len(whitened)].reshape(seconds, rate) ** 2, axis=1, dtype=float)
+    padded = np.pad(whitened, margin * rate)
+    series = filter_in_blocks(padded, weight.astype(np.float32), block, margin, rate, rate)
+    return np.mean(series.reshape(seconds, rate) ** 2, axis=1, dtype=float)
 
 
 def _drift(variance: Array, gated: Array, reference: slice, window: int) -> tuple[float, Array]:
