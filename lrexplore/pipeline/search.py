@@ -27,13 +27,19 @@ from lrexplore.io.cache import content_digest
 from lrexplore.io.files import PathLike, check_output
 from lrexplore.io.injections import read_injections
 from lrexplore.io.settings import read_config
-from lrexplore.io.strain.opening import open_strain
 from lrexplore.limits import MAX_INJECTIONS, check_limit
 from lrexplore.pipeline.checkpoint import Checkpoint
 from lrexplore.pipeline.describing import describe_task
 from lrexplore.pipeline.details import detail_task
 from lrexplore.pipeline.forecast import forecast
 from lrexplore.pipeline.injecting import injection_task
+from lrexplore.pipeline.inputs import (
+    check_before_filtering,
+    check_output_is_new,
+    open_sources,
+    warn_of_spectra,
+    warn_of_unmade,
+)
 from lrexplore.pipeline.plan import Plan
 from lrexplore.pipeline.tasks import Result, filter_task, unpacked
 from lrexplore.pipeline.workers import Workers, executor_for, threads_for
@@ -121,8 +127,8 @@ def _merge(plan: Plan, filtered: _Filtered) -> tuple[CandidateStore, Notes]:
 def _notes(plan: Plan, gates: Array) -> Notes:
     rows = [
         (name, note.start, note.end, kind, note.label)
-        for name, source in plan.sources.items()
-        for kind, notes in (("skipped", plan.skipped[name]), ("flag", source.flags))
+        for name in plan.detectors
+        for kind, notes in plan.notes(name).items()
         for note in notes
     ]
     rows += [
@@ -145,6 +151,7 @@ def _inject(plan: Plan, injections: Injections, workers: Workers) -> Campaign:
     results = workers.run("injections", tasks)
     measured, snr = unpacked("snr", results), np.zeros((len(injections), len(plan.detectors)))
     snr[measured["row"]] = measured["value"]
+    warn_of_unmade(injections, snr, plan.config)
     candidates = Candidates(plan.detectors, **unpacked("candidates", results))
     return Campaign(injections, snr, _in_trial_order(candidates))
 
@@ -214,6 +221,8 @@ def search(
     segments: Any = None,
     vetoes: Any = None,
     span: tuple[float, float] | None = None,
+    psd: Any = None,
+    gates: Any = None,
     output: PathLike | None = None,
     workers: Any = None,
     progress: bool = True,
@@ -233,6 +242,11 @@ def search(
         segments: Search only this time: a segment list, ``"H1=path"`` or GPS intervals.
         vetoes: Leave out this time, given in the same forms.
         span: Read only from this GPS start to this GPS end.
+        psd: The noise to assume, in place of the data's own spectrum: a `NoiseCurve`, its file or
+            name, ``"H1=path"``, a gwpy or PyCBC frequency series, or a mapping by detector. It is
+            used as it is, with no drift correction, and lets 3 s of data be searched.
+        gates: Strain to ignore, as PyCBC gating files or (GPS time, half-width, taper) in s, by
+            detector: ``"L1=path"`` or a mapping. Short zeros in the strain count as gates too.
         output: Save the run here. Finished tasks are kept beside it until then, so the same
             call goes on after an interruption.
         workers: A number of processes (all usable cores by default), or a Dask client or
@@ -240,21 +254,19 @@ def search(
         progress: Show progress bars on standard error.
     """
     began = time.perf_counter()
+    named = [strain, bank, config, injections, segments, vetoes, psd, gates]
     config = config if isinstance(config, Config) else read_config(config) if config else Config()
     target = check_output(output) if output is not None else None
     templates = bank if isinstance(bank, Bank) else read_bank(bank)
     templates = templates.within(*chirp_mass) if chirp_mass is not None else templates
     simulated = isinstance(strain, Simulation)
-    sources = open_strain(
-        strain.sources() if simulated else strain,
-        veto_category=config.veto_category,
-        segments=segments,
-        vetoes=vetoes,
-        span=span,
+    sources = open_sources(
+        strain, config, psd=psd, gates=gates, segments=segments, vetoes=vetoes, span=span
     )
-    # `open_strain` has warned of any detector that has no usable time at all.
-    plan = Plan({d: one for d, one in sources.items() if one.segments}, templates, config)
+    check_output_is_new(output, sources, named)
+    plan = Plan(sources, templates, config)
     wanted = _wanted_injections(injections, injection_count, plan)
+    check_before_filtering(plan, wanted)
     inputs = {name: list(source.provenance) for name, source in sources.items()}
 
     with executor_for(workers) as (executor, count):
@@ -279,6 +291,7 @@ def search(
 
         pool = Workers(executor, count, checkpoint, progress)
         filtered = _filter(plan, pool)
+        warn_of_spectra(plan, filtered.psd, simulated)
         if wanted is not None and not isinstance(wanted, Injections):
             curves = _typical_curves(plan, filtered.psd)
             wanted = draw_injections(
