@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from lrexplore.errors import InputError, nearest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 TERMS = (
     "population",
@@ -23,6 +23,9 @@ TERMS = (
     "noise_snr",
     "noise_xi2",
     "single_penalty",
+    "noise_template",
+    "subthreshold",
+    "glitch_test",
 )
 
 Check = Callable[[Any], Any]
@@ -217,7 +220,7 @@ class Config:
         True, _FLAG, "", "Whether the model of ξ²_ab includes the covariance of its two parts."
     )
     population: str = _rank(
-        "salpeter",
+        "masses-spins",
         _choice("masses-spins", "salpeter", "uniform", "table"),
         "",
         "Source population: a law in masses and spins, a Salpeter-like law in chirp mass alone, "
@@ -234,6 +237,15 @@ class Config:
     )
     maximise_subsets: bool = _rank(
         True, _FLAG, "", "Rank three or four detectors by their best subset of two or more."
+    )
+    template_rates: bool = _rank(
+        True, _FLAG, "", "Count noise triggers by template, instead of evenly within a group."
+    )
+    subthreshold: bool = _rank(
+        False, _FLAG, "", "Add the SNR of the detectors that stayed below threshold, coherently."
+    )
+    glitch_test: bool = _rank(
+        False, _FLAG, "", "Compare a heavy template's fit with that of a blip and of an arch."
     )
     disabled_terms: tuple[str, ...] = _rank(
         (), _list(_choice(*TERMS)), "", "Terms left out of ln L."
@@ -256,11 +268,22 @@ class Config:
     background_smoothing: float = _rank(
         1.5, _number(0.5, 8), "bins", "Width of the kernel that smooths the ρ–ξ² histograms."
     )
+    leave_out_window: float = _rank(
+        10.0,
+        _number(0, 64),
+        "s",
+        "Each trigger is ranked against a background without this much time around it. With 0 it "
+        "is in its own background, as in offline GstLAL, and VT is optimistic.",
+    )
     remove_contamination: bool = _rank(
         True, _FLAG, "", "Take triggers near significant candidates out of the background."
     )
     removal_far: float = _rank(
-        3.84e-7, _number(0, 1), "Hz", "Candidates below this false-alarm rate are removed."
+        3.84e-7,
+        _number(0, 1),
+        "Hz",
+        "Candidates below this false-alarm rate are removed, and so are single-detector ones that "
+        "are likelier signal than noise. With 0, only removal_times are.",
     )
     removal_window: float = _rank(
         10.0, _number(0, 1000), "s", "Full width of the window removed around each time."
@@ -317,7 +340,7 @@ class Config:
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """Return ``o3`` (the paper's baseline), ``o4`` (as published) or ``o4-plus``."""
+        """Return ``o3`` (the paper's baseline), ``o4`` (as published), ``o4-plus`` or ``next``."""
         key = name.strip().lower()
         if key not in PRESETS:
             raise InputError(f"unknown preset {name!r}; choose from {', '.join(PRESETS)}")
@@ -347,6 +370,7 @@ class Config:
 
 FILTER_SETTINGS = tuple(f.name for f in fields(Config) if f.metadata["stage"] == "filter")
 
+_PUBLISHED = {"subthreshold": False, "glitch_test": False, "single_penalty": -13.0}
 PRESETS: dict[str, dict[str, Any]] = {
     "o3": {
         "xi2": "a",
@@ -354,17 +378,35 @@ PRESETS: dict[str, dict[str, Any]] = {
         "o3_degrees": 0.0,
         "mismatch_model": "autocorrelation",
         "remove_contamination": False,
+        **_PUBLISHED,
     },
     "o4": {
         "xi2": "a",
         "signal_model": "o4",
         "mismatch_model": "autocorrelation",
         "remove_contamination": True,
+        **_PUBLISHED,
     },
     "o4-plus": {
         "xi2": "ab",
         "signal_model": "o4",
         "mismatch_model": "measured",
         "remove_contamination": True,
+        **_PUBLISHED,
+    },
+    "next": {
+        "xi2": "ab",
+        "signal_model": "o4",
+        "mismatch_model": "measured",
+        "remove_contamination": True,
+        "subthreshold": True,
+        "glitch_test": True,
+        "single_penalty": -4.0,
     },
 }
+
+VERSION_1_SETTINGS = {"template_rates": False, "subthreshold": False, "glitch_test": False}
+"""What a configuration or run of format version 1 means by the settings that it does not hold.
+
+`Config.leave_out_window` is not among them: it corrects a wrong result, so it applies to all.
+"""

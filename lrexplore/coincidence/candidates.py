@@ -55,7 +55,10 @@ class Candidates(Table):
         """Return a table with no rows."""
         index, values = np.zeros(0, np.int32), np.zeros((0, len(detectors)), np.float32)
         xi2 = np.zeros((0, len(detectors), len(XI2_KINDS)), np.float32)
-        return cls(detectors, np.zeros(0), index, index, index, values, values, values, xi2)
+        measured = xi2[..., :2], np.zeros(0, np.float32), np.zeros(0, np.float32)
+        return cls(
+            detectors, np.zeros(0), index, index, index, values, values, values, xi2, *measured
+        )
 
     @property
     def seen(self) -> Array:
@@ -79,6 +82,12 @@ class Candidates(Table):
     def network_snr(self) -> Array:
         """Root of the summed squares of the SNRs."""
         return np.sqrt(np.einsum("ij,ij->i", self.snr, self.snr))
+
+    @property
+    def reweighted_snr(self) -> Array:
+        """The network SNR with each trigger's reduced for a poor ξ²_a, as PyCBC does for χ²."""
+        penalty = np.maximum((1 + self.xi2("a").astype(float) ** 3) / 2, 1) ** (1 / 6)
+        return np.linalg.norm(self.snr / penalty, axis=1)
 
     @property
     def trigger_gps(self) -> Array:

@@ -6,10 +6,10 @@ Slide k moves the n-th operating detector by n × k × `SLIDE_STEP`, round the e
 from collections.abc import Mapping
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import SLIDE_STEP, Candidates
+from lrexplore.compiling import helper, kernel
 from lrexplore.config import Config
 from lrexplore.detectors.geometry import coincidence_windows
 from lrexplore.filtering.triggers import OFFSET, PHASE, SNR, XI2_A, Triggers
@@ -20,7 +20,7 @@ def most_slides(seconds: int, detectors: int) -> int:
     return int((seconds - 1) / SLIDE_STEP) // (detectors - 1) if detectors > 1 else 0
 
 
-@njit(cache=True)
+@helper()
 def _partner(
     snr: Array, time: Array, shift: float, period: float, wrap: bool, low: float, high: float
 ) -> tuple[int, float]:
@@ -35,7 +35,7 @@ def _partner(
     return best, when
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _coincide(
     snr: Array, time: Array, windows: Array, slides: int, lowest: float, paired: Array
 ) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from lrexplore.config import FORMAT_VERSION, PRESETS, Config
+from lrexplore.config import FORMAT_VERSION, PRESETS, VERSION_1_SETTINGS, Config
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, atomic_output, file_kind, is_file
 from lrexplore.io.hdf5 import check_version
@@ -103,12 +103,14 @@ def _laid_over(base: Config, pairs: Pairs, folder: Path) -> Config:
     given = {_key(key): value for key, value in pairs}
     version = _scalar("format_version", given.pop("format_version", FORMAT_VERSION))
     check_version(version, FORMAT_VERSION, "the configuration")
-    changes: dict[str, Any] = {}
+    changes: dict[str, Any] = dict(VERSION_1_SETTINGS) if version == 1 else {}
     if "preset" in given:
         name = _bare(str(given.pop("preset"))).lower().replace("_", "-")
         if name not in PRESETS:
             raise InputError(f"unknown preset {name!r}; choose from {', '.join(PRESETS)}")
         changes |= PRESETS[name]
+        if all(base.single_penalty != one["single_penalty"] for one in PRESETS.values()):
+            del changes["single_penalty"]  # the user chose it, and a preset leaves it alone
     return base.replace(**changes | {key: _value(key, v, folder) for key, v in given.items()})
 
 

@@ -27,12 +27,6 @@ _FAINTEST_FOLLOWED = 7.5
 _GLITCH_MARGIN = 0.5  # a series this far above threshold, yet with no trigger, is in a glitch
 
 
-def _reweighted_network_snr(candidates: Candidates) -> Array:
-    """Return the network SNR with each trigger's reduced for a poor ξ², as PyCBC does for χ²."""
-    penalty = np.maximum((1 + candidates.xi2("a").astype(float) ** 3) / 2, 1) ** (1 / 6)
-    return np.linalg.norm(candidates.snr / penalty, axis=1)
-
-
 class FollowUp:
     """Follows up candidates in the operating detectors' ``data`` between two GPS seconds."""
 
@@ -60,7 +54,7 @@ class FollowUp:
 
         ln_b = np.zeros(len(candidates), np.float32)
         wanted = ~candidates.seen[:, columns].all(axis=1)
-        wanted &= _reweighted_network_snr(candidates) >= _FAINTEST_FOLLOWED
+        wanted &= candidates.reweighted_snr >= _FAINTEST_FOLLOWED
         if wanted.any():
             ln_b[wanted] = self._ln_bayes_factor(candidates[wanted], gps[wanted], columns, engines)
         return replace(candidates, glitch_snr=glitch_snr, subthreshold=ln_b)
@@ -78,6 +72,10 @@ class FollowUp:
             if rows.any():
                 series[rows, place] = snr_series(engine, data, template[rows], when[rows], LAGS)
         disturbed = np.abs(series).max(axis=2) > self.config.snr_threshold + _GLITCH_MARGIN
-        measured = (one[:, columns] for one in (candidates.snr, candidates.delay, candidates.phase))
-        ln_b = ln_bayes_factor(tuple(self.data), horizon * ~disturbed, *measured, moments, series)
+        snr, delay, phase = (
+            one[:, columns] for one in (candidates.snr, candidates.delay, candidates.phase)
+        )
+        ln_b = ln_bayes_factor(
+            tuple(self.data), horizon * ~disturbed, snr, delay, phase, moments, series
+        )
         return np.where((quiet & ~disturbed).any(axis=1), ln_b, 0.0)

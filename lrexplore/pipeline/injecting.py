@@ -22,7 +22,7 @@ from lrexplore.pipeline.plan import Batch, Stretch
 from lrexplore.pipeline.tasks import Result, engines_for, packed, placed, ratio_bank
 from lrexplore.sensitivity.recovery import MATCH_WINDOW
 from lrexplore.simulate.injections import Injections
-from lrexplore.simulate.signals import signal_span, signal_spectra
+from lrexplore.simulate.signals import SignalNotMade, signal_span, signal_spectra
 
 _RELEVANT_MATCH = 0.85  # of the best; a group that fits worse loses too much SNR to rank first
 _KEPT = {False: 16, True: 4}  # loudest candidates kept per injection: coincident, single
@@ -125,7 +125,11 @@ def injection_task(stretch: Stretch, bank: Batch, injections: Injections, number
     """Recover some of one epoch's injections; ``numbers`` are their rows in the whole set."""
     injector, found, snrs = _Injector(stretch, bank), [], []
     for row, number in enumerate(numbers):
-        candidates, snr = injector.recover(injections, row)
+        try:
+            candidates, snr = injector.recover(injections, row)
+        except SignalNotMade:  # the search reports those whose optimal SNR is NaN
+            candidates = Candidates.empty(stretch.detectors)
+            snr = np.full(len(stretch.detectors), np.nan, np.float32)
         found.append(replace(candidates, trial=np.full(len(candidates), number, np.int32)))
         snrs.append(snr)
     candidates = Candidates.concatenate(found)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
+from lrexplore.ranking.cache import Cache
 from lrexplore.ranking.grid import Grid, Position
 from lrexplore.ranking.observation import Observation
 
@@ -53,6 +54,10 @@ class IndexedCandidates:
     observation: Observation
     subsets: Sequence[Subset] = ()
     """The runs of rows at the end that repeat earlier ones with fewer detectors."""
+    are_draws: bool = False
+    """Draws from the noise model have no triggers of their own in the background."""
+    cache: Cache = field(default_factory=lambda: Cache(3))
+    """The last few values of each term."""
     memory: dict[Any, Any] = field(default_factory=dict)
     """Results that outlive one configuration, under keys that say what they depend on."""
 
@@ -78,8 +83,8 @@ class IndexedCandidates:
     def triggers(self) -> SingleTriggers:
         """The triggers that the rows consist of; subsets add none of their own."""
         row, detector = np.nonzero(self.candidates.snr[: self.originals] > 0)
-        snr = self.candidates.snr[row, detector]
-        return SingleTriggers(row, detector, self.group[row], snr, self.candidates.gps[row])
+        snr, gps = self.candidates.snr[row, detector], self.candidates.trigger_gps[row, detector]
+        return SingleTriggers(row, detector, self.group[row], snr, gps)
 
     def position(self, kind: str) -> Position:
         """Return where the triggers lie on the ρ–ξ² grid."""

@@ -8,9 +8,9 @@ outer bins are open.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import kernel
 
 SHAPE = (56, 80)
 _HIGHEST_SNR = 2e4
@@ -60,7 +60,7 @@ class Grid:
         return Position(np.clip(x, 0, SHAPE[0] - 1.001), np.clip(y, 0, SHAPE[1] - 1.001), ln_xi2)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def interpolate(tables: Array, which: Array, x: Array, y: Array) -> Array:
     """Return the bilinear interpolation of ``tables[which]`` at fractional indices."""
     out = np.empty(len(x))

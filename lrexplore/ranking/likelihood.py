@@ -1,56 +1,47 @@
 """The likelihood ratio: the sum of its factors, maximised over subsets of detectors."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from threading import RLock
 from typing import Any, TypeVar
 
 import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates, members
-from lrexplore.config import Config
+from lrexplore.config import TERMS, Config
 from lrexplore.errors import InputError
+from lrexplore.ranking.cache import Cache
 from lrexplore.ranking.factor import BuiltInFactor, Factor, IndexedCandidates, Subset
+from lrexplore.ranking.noise import background
 from lrexplore.ranking.noise.background import Background, NoiseSnr, NoiseXi2
+from lrexplore.ranking.noise.glitch_test import GlitchTest
 from lrexplore.ranking.noise.rates import (
     CoincidenceRates,
     NoiseDetectors,
     NoiseRate,
     NoiseTimePhase,
 )
+from lrexplore.ranking.noise.template_rates import NoiseTemplate
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal.detectors import NetworkVolumes, SignalDetectors
 from lrexplore.ranking.signal.population import PopulationModel
 from lrexplore.ranking.signal.snr_time_phase import SignalSnrTimePhase
+from lrexplore.ranking.signal.subthreshold import Subthreshold
 from lrexplore.ranking.signal.volume import Volume, template_volumes
 from lrexplore.ranking.signal.xi2 import SignalXi2
 
 SIGNAL_TERMS = ("population", "volume", "signal_detectors", "signal_snr_time_phase", "signal_xi2")
-NOISE_TERMS = ("noise_rate", "noise_detectors", "noise_time_phase", "noise_snr", "noise_xi2")
+NOISE_TERMS = (
+    "noise_rate",
+    "noise_detectors",
+    "noise_time_phase",
+    "noise_snr",
+    "noise_xi2",
+    "noise_template",
+)
 
 T = TypeVar("T")
-
-
-class Cache:
-    """The last few results of each kind, so that a rerank redoes only what its change touches."""
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._lock = RLock()  # panels rank in the background while a notebook may rank too
-        self._kinds: dict[str, OrderedDict[Hashable, Any]] = {}
-
-    def get(self, kind: str, key: Hashable, build: Callable[[], T]) -> T:
-        """Return the result for ``key``, building it if it is not among the last few."""
-        with self._lock:
-            results = self._kinds.setdefault(kind, OrderedDict())
-            result = results.pop(key) if key in results else build()
-            results[key] = result
-            if len(results) > self._size:
-                results.popitem(last=False)
-            return result
 
 
 class SinglePenalty(BuiltInFactor):
@@ -68,7 +59,9 @@ class SinglePenalty(BuiltInFactor):
 class WithSubsets:
     """Candidates followed by their subsets of two or more detectors, ready to be ranked often."""
 
-    def __init__(self, candidates: Candidates, observation: Observation) -> None:
+    def __init__(
+        self, candidates: Candidates, observation: Observation, are_draws: bool = False
+    ) -> None:
         self.candidates = candidates
         code, subsets, count = candidates.detector_set, [], len(candidates.detectors)
         for subset in range(1 << count):
@@ -80,12 +73,11 @@ class WithSubsets:
         for parents, keep in subsets:
             table.snr[first : first + len(parents), keep == 0] = 0
             first += len(parents)
-        self.rows = IndexedCandidates(table, observation, subsets)
-        self._terms = Cache(2)
+        self.rows = IndexedCandidates(table, observation, subsets, are_draws)
 
     def term(self, factor: BuiltInFactor) -> Array:
         """Return a built-in factor's value for every row, subsets included."""
-        return self._terms.get(factor.name, factor.key, lambda: factor.evaluate(self.rows))
+        return self.rows.cache.get(factor.name, factor.key, lambda: factor.evaluate(self.rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,13 +128,13 @@ class LikelihoodRatio:
             key = (tuple(getattr(config, name) for name in settings.split()), more)
             return models.cache.get(build.__name__, key, lambda: build(observation, config, *more))
 
-        removal = "background removal_window removal_delay record_length"
+        counted = " ".join(background.SETTINGS)
         mismatch = "mismatch_model mismatch_range"
         population = shared(PopulationModel, "population population_table")
-        self.rates = shared(CoincidenceRates, removal, removed)
+        self.rates = shared(CoincidenceRates, counted, removed)
         self.background = shared(
             Background,
-            f"xi2 background_segment background_update background_smoothing {removal}",
+            f"xi2 background_smoothing {counted}",
             removed,
         )
         factors = [
@@ -158,22 +150,32 @@ class LikelihoodRatio:
             NoiseXi2(self.background),
             SinglePenalty(config),
         ]
+        if config.template_rates:
+            factors.append(shared(NoiseTemplate, counted, removed))
+        if config.subthreshold:
+            factors.append(Subthreshold(models.network))
+        if config.glitch_test:
+            factors.append(GlitchTest(self.background))
         self.factors: dict[str, BuiltInFactor] = {factor.name: factor for factor in factors}
+        """Those that are switched on."""
 
     def ln_density(self, table: WithSubsets, names: Sequence[str]) -> Array:
         """Return the sum of some built-in terms for the candidates as they are."""
         count = len(table.candidates)
-        return np.sum([table.term(self.factors[name])[:count] for name in names], axis=0)
+        factors = [self.factors[name] for name in names if name in self.factors]
+        return np.sum([table.term(factor)[:count] for factor in factors], axis=0)
 
     def __call__(self, table: WithSubsets) -> Scores:
         """Rank a table of candidates."""
-        disabled = set(self.config.disabled_terms)
+        disabled = set(self.config.disabled_terms) | (set(TERMS) - set(self.factors))
         if self.config.xi2 == "none":
             disabled |= {"signal_xi2", "noise_xi2"}
         total = np.zeros(len(table.rows))
         terms = {
-            name: np.broadcast_to(0.0, total.shape) if name in disabled else table.term(factor)
-            for name, factor in self.factors.items()
+            name: np.broadcast_to(0.0, total.shape)
+            if name in disabled
+            else table.term(self.factors[name])
+            for name in TERMS
         }
         terms |= {factor.name: _checked(factor, table.rows) for factor in self.extra}
         for values in terms.values():

@@ -92,6 +92,25 @@ class Observation:
         """The number of templates in each group."""
         return np.diff(self.group_edges)
 
+    @cached_property
+    def group_chirp_mass(self) -> Array:
+        """The median chirp mass of each group."""
+        groups = np.split(self.bank.chirp_mass, self.group_edges[1:-1])
+        return np.array([np.median(masses) for masses in groups])
+
+    @cached_property
+    def _record_order(self) -> tuple[Array, Array]:
+        owner = self.record.group * len(self.detectors) + self.record.detector
+        order = np.lexsort([self.record.gps, owner]).astype(np.int32)
+        owners = np.arange(len(self.group_sizes) * len(self.detectors) + 1)
+        return order, np.searchsorted(owner[order], owners)
+
+    def recorded(self, group: int, detector: int) -> Record:
+        """Return one group's recorded triggers in one detector, in order of time."""
+        order, edges = self._record_order
+        owner = group * len(self.detectors) + detector
+        return self.record[order[edges[owner] : edges[owner + 1]]]
+
     def group_mean(self, values: Array, axis: int = 0) -> Array:
         """Average values over the templates of each group, along an axis of templates."""
         sums = np.add.reduceat(np.moveaxis(values, axis, -1), self.group_edges[:-1], axis=-1)
@@ -116,7 +135,15 @@ class Observation:
 
 def typical_psd(psd: Array, epochs: Epochs) -> Array:
     """Return each detector's median PSD over the epochs in which it operates."""
-    return np.array([np.median(psd[on, d], axis=0) for d, on in enumerate(epochs.operating.T)])
+    typical = []
+    for d, on in enumerate(epochs.operating.T):
+        # Where it is deaf in just half the epochs, the mean of the middle two would be infinite.
+        median, lower = (
+            np.median(psd[on, d], axis=0),
+            np.sort(psd[on, d], axis=0)[(on.sum() - 1) // 2],
+        )
+        typical.append(np.where(np.isinf(median), lower, median))
+    return np.array(typical)
 
 
 def typical_correlations(group: RatioBank, psd: Array, config: Config) -> Correlations:

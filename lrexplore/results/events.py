@@ -101,5 +101,6 @@ def planted_table(planted: Injections, events: pd.DataFrame, window: float) -> p
     near = np.abs(planted.gps[:, None] - events["gps"].to_numpy()) <= window
     rank = np.array([np.append(np.flatnonzero(row), -1)[0] for row in near], int)
     found = events.reindex(rank).reset_index(drop=True)
-    table = pd.DataFrame(signal_columns(planted) | {"rank": pd.array(rank + 1, "Int64")})
-    return pd.concat([table.assign(rank=table["rank"].mask(rank < 0)), found], axis=1)
+    event = pd.Series(rank, dtype="Int64").mask(rank < 0)
+    table = pd.DataFrame(signal_columns(planted)).assign(event=event, rank=event + 1)
+    return pd.concat([table, found], axis=1)

@@ -65,6 +65,8 @@ class Comparison:
         values, baseline, tables = volume.far_values(far), self._baseline, []
         bins = volume.mass_bins(baseline.injections, self._rows)
         quoted = values[np.abs(np.log(values / ONE_PER_YEAR)).argmin()]
+        for recovery in self._recoveries.values():
+            volume.warn_if_optimistic(recovery)
         for name, rows in bins.items():
             volume.warn_if_unreliable(baseline, name, rows, quoted)
         for trial in self.names[1:]:

@@ -7,22 +7,31 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.ranking.likelihood import Scores, WithSubsets
-from lrexplore.significance.assessment import Assessment
+from lrexplore.significance.assessment import SIGNAL_REACH, Assessment
 from lrexplore.significance.far import FarModel
 from lrexplore.simulate.injections import Injections
 
 MATCH_WINDOW = 0.4
 """A candidate within this many seconds of an injection's merger can be its recovery."""
 
-_OWN_MERIT = 2.0  # in ln L
+_WINNING_MARGIN = 2.0  # in ln L; a faint injection that only nudges a noise candidate gains less
 
 
 @dataclass(frozen=True, eq=False)
 class Recovery:
-    """Per injection: its best ``candidate`` (−1 if none) and that one's ``ln_lr`` (−∞ if missed).
+    """How each injection fared.
 
-    ``searched`` says whether it lies in the searched time. ``lowest_measured_far`` is the lowest
-    FAR in Hz that the data support without extrapolation.
+    Attributes:
+        injections: All of them.
+        searched: Whether each lies in the searched time.
+        candidate: Its best candidate, or −1.
+        ln_lr: That candidate's ln L, or −∞ if it is missed.
+        scores: The ranking of all the injections' candidates.
+        model: The run's false-alarm rates.
+        lowest_measured_far: The lowest rate in Hz that is not extrapolated.
+        rival: The zero-lag candidate that clustered it away, or −1.
+        detection: The GPS time of the likely signal that it lies too near, or NaN.
+        in_own_background: Whether real signals would be ranked against their own triggers.
     """
 
     injections: Injections
@@ -32,6 +41,9 @@ class Recovery:
     scores: Scores
     model: FarModel
     lowest_measured_far: float
+    rival: Array
+    detection: Array
+    in_own_background: bool = False
 
     @cached_property
     def far(self) -> Array:
@@ -39,33 +51,50 @@ class Recovery:
         return np.where(self.ln_lr > -np.inf, self.model.curve(self.ln_lr), np.inf)
 
 
+def _rivals(gps: Array, ln_lr: Array, assessment: Assessment) -> Array:
+    """Return the zero-lag candidate that each injected one fails to beat clearly, or −1."""
+    others, window = assessment.scores.ln_lr, assessment.config.cluster_window
+    bounds = np.searchsorted(assessment.store.candidates.gps, gps[:, None] + [-window, window])
+    rival = np.full(len(gps), -1)
+    for row in np.flatnonzero(bounds[:, 0] < bounds[:, 1]):
+        best = bounds[row, 0] + others[slice(*bounds[row])].argmax()
+        rival[row] = best if ln_lr[row] <= others[best] + _WINNING_MARGIN else -1
+    return rival
+
+
+def _near_detections(gps: Array, assessment: Assessment) -> Array:
+    """Return the time of the likely signal that each of ``gps`` lies too near, or NaN."""
+    times = np.append(np.sort(assessment.detections), np.inf)
+    following = times[np.searchsorted(times, gps - SIGNAL_REACH)]
+    return np.where(following <= gps + SIGNAL_REACH, following, np.nan)
+
+
 def recover(injections: Injections, table: WithSubsets, assessment: Assessment) -> Recovery:
     """Rank the injections' candidates, and cluster each with the candidates already in the data.
 
     A faint injection must not be credited with a candidate that was there without it. So it has
-    to beat its rivals by a margin, and is missed within 1 s of a confident detection.
+    to beat its rivals by a margin, and is missed within 1 s of a likely signal.
     """
-    scores, found = assessment.ratio(table), table.candidates
+    scores, found, count = assessment.ratio(table), table.candidates, len(injections)
     order = np.lexsort([-scores.ln_lr, found.trial])
     best = order[np.flatnonzero(np.diff(found.trial[order], prepend=-1))]
+    rows = found.trial[best]
 
-    gps, window = assessment.store.candidates.gps, assessment.config.cluster_window
-    bounds = np.searchsorted(gps, found.gps[best, None] + np.array([-window, window]))
-    rivals = np.append(assessment.scores.ln_lr, -np.inf)
-    rival = np.maximum.reduceat(rivals, bounds.ravel())[::2] if len(best) else np.zeros(0)
-    survives = (bounds[:, 0] == bounds[:, 1]) | (scores.ln_lr[best] > rival + _OWN_MERIT)
-    survives &= np.abs(found.gps[best, None] - assessment.confident).min(axis=1, initial=2) > 1
-
-    candidate, ln_lr = np.full(len(injections), -1), np.full(len(injections), -np.inf)
-    candidate[found.trial[best]] = best
-    ln_lr[found.trial[best]] = np.where(survives, scores.ln_lr[best], -np.inf)
-    searched = assessment.store.observation.epochs.index(injections.gps) >= 0
+    candidate, rival = np.full((2, count), -1)
+    ln_lr, detection = np.full(count, -np.inf), np.full(count, np.nan)
+    candidate[rows], ln_lr[rows] = best, scores.ln_lr[best]
+    rival[rows] = _rivals(found.gps[best], ln_lr[rows], assessment)
+    detection[rows] = _near_detections(found.gps[best], assessment)
+    ln_lr[(rival >= 0) | ~np.isnan(detection)] = -np.inf
     return Recovery(
         injections,
-        searched,
+        assessment.store.observation.epochs.index(injections.gps) >= 0,
         candidate,
         ln_lr,
         scores,
         assessment.model,
         assessment.lowest_measured_far,
+        rival,
+        detection,
+        assessment.config.leave_out_window == 0,
     )

@@ -93,6 +93,16 @@ def interval(replicas: Array) -> tuple[Array, Array]:
     )
 
 
+def warn_if_optimistic(recovery: Recovery) -> None:
+    """Warn if real signals would fare worse than the injections do."""
+    if recovery.in_own_background:
+        message = (
+            "with leave_out_window = 0 a real signal is ranked against its own triggers and an "
+            "injection is not, so VT is optimistic"
+        )
+        warnings.warn(message, SearchWarning, stacklevel=4)
+
+
 def warn_if_unreliable(recovery: Recovery, name: str, rows: Array, far: float) -> None:
     """Warn if the VT of some injections at one FAR cannot be trusted."""
     found = rows[recovery.far[rows] <= far]
@@ -114,6 +124,7 @@ def warn_if_unreliable(recovery: Recovery, name: str, rows: Array, far: float) -
 def volume_table(recovery: Recovery, far: float | Sequence[float] | Array) -> pd.DataFrame:
     """Return VT with its interval, and the radius of a sphere of that volume, for each bin."""
     check_weighted(recovery.injections)
+    warn_if_optimistic(recovery)
     values, weight, tables = far_values(far), recovery.injections.weight, []
     levels = thresholds(recovery, values)
     for name, rows in mass_bins(recovery.injections, recovery.searched).items():

@@ -1,9 +1,8 @@
-"""One configuration applied to one run: ln L, clusters, false-alarm rates and removals."""
+"""One likelihood ratio applied to one run: ln L, clusters, false-alarm rates and p_astro."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,90 +10,56 @@ from scipy import special
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
-from lrexplore.coincidence.finding import SLIDE_STEP
 from lrexplore.config import Config
-from lrexplore.errors import SearchWarning
 from lrexplore.ranking.factor import Factor
-from lrexplore.ranking.likelihood import (
-    NOISE_TERMS,
-    SIGNAL_TERMS,
-    Cache,
-    LikelihoodRatio,
-    SharedModels,
-    WithSubsets,
-)
+from lrexplore.ranking.likelihood import NOISE_TERMS, SIGNAL_TERMS, LikelihoodRatio, WithSubsets
 from lrexplore.ranking.noise.contamination import times_to_remove
-from lrexplore.ranking.observation import Observation
-from lrexplore.ranking.signal.xi2 import ranked_kind
+from lrexplore.significance.cautions import warn_of_missing_measurements, warn_of_unmodelled_xi2
 from lrexplore.significance.clustering import cluster
-from lrexplore.significance.draws import draw_noise
-from lrexplore.significance.far import BLOCKS, FarModel, Sample
-from lrexplore.significance.p_astro import ln_signal_to_noise, p_astro
+from lrexplore.significance.far import Counted, Draws, FarModel
+from lrexplore.significance.p_astro import (
+    ln_signal_to_noise,
+    noise_density,
+    p_astro,
+    signal_density,
+)
+from lrexplore.significance.store import CandidateStore
 
-_CALIBRATION_ROWS = 20_000
-_CONFIDENT = 1e-3  # expected noise candidates above one that is kept out of the slides
-_VETO = 1.0  # s on each side of it
+SIGNAL_REACH = 1.0
+"""Seconds on each side of a likely signal that its own triggers occupy."""
+
+_SUSPECT_SNR = 8.0  # reweighted network SNR; about where a false-alarm rate of one a month begins
+_MOST_PASSES = 4  # of ranking and removing; one or two settle it
+_MOST_ROUNDS = 6  # of finding the likely signals; two or three settle it
 
 
-class CandidateStore:
-    """A run's candidates, slides and noise draws, prepared once for any number of rankings.
+class _Slid(NamedTuple):
+    """Ranked candidates of time slides, with the true time of each trigger, loudest first.
 
-    Both tables are sorted by trial and then by time.
+    A detector that takes no part repeats the loudest one's time.
     """
 
-    def __init__(
-        self, observation: Observation, candidates: Candidates, slides: Candidates
-    ) -> None:
-        self.observation, self.candidates, self.slides = observation, candidates, slides
-        self.models = SharedModels(observation)
-        most = int(observation.epochs.slides.max())
-        over = len(slides) > _CALIBRATION_ROWS
-        self.calibration_slides = max(int(slides.trial[_CALIBRATION_ROWS]) - 1, 1) if over else most
-        """How many slides measure the share that survives clustering. The rest check the rate."""
-        self._draws = Cache(2)
+    slide: Array
+    gps: Array
+    ln_lr: Array
+    trigger_gps: Array
 
-    @cached_property
-    def zero_lag(self) -> WithSubsets:
-        """The candidates of the data as they are."""
-        return WithSubsets(self.candidates, self.observation)
 
-    @cached_property
-    def calibration(self) -> WithSubsets:
-        """The candidates of the first slides."""
-        return WithSubsets(
-            self.slides[self.slides.trial <= self.calibration_slides], self.observation
-        )
-
-    def draws(self, count: int) -> tuple[WithSubsets, Array]:
-        """Return the noise draws and the logarithm of the density that they were drawn from."""
-
-        def build() -> tuple[WithSubsets, Array]:
-            candidates, ln_density = draw_noise(self.observation, count)
-            return WithSubsets(candidates, self.observation), ln_density
-
-        return self._draws.get("draws", count, build)
-
-    def slid_time(self, first: int = 1, last: int | None = None) -> float:
-        """Return the seconds of data in slides ``first`` to ``last``."""
-        epochs = self.observation.epochs
-        slides = epochs.slides if last is None else np.minimum(epochs.slides, last)
-        return float(np.maximum(slides - first + 1, 0) @ epochs.duration)
-
-    def true_times(self, slid: Candidates) -> Array:
-        """Return the GPS time of each slid trigger before its shift, [row, detector]."""
-        epochs = self.observation.epochs
-        place = (np.cumsum(epochs.operating, axis=1) - 1)[slid.epoch]
-        start, length = epochs.start[slid.epoch, None], epochs.duration[slid.epoch, None]
-        moved = slid.gps[:, None] + slid.delay - place * slid.trial[:, None] * SLIDE_STEP
-        return start + (moved - start) % length
+def near(gps: Array, times: Array, reach: float) -> Array:
+    """Return whether each of ``gps`` lies within ``reach`` s of any of ``times``."""
+    times = np.sort(times)
+    return np.searchsorted(times, gps + reach) > np.searchsorted(times, gps - reach)
 
 
 class Assessment:
-    """The ranking of a run by one likelihood ratio."""
+    """The ranking of a run by one likelihood ratio, with rates from its first ``slides`` slides."""
 
-    def __init__(self, store: CandidateStore, ratio: LikelihoodRatio) -> None:
+    def __init__(
+        self, store: CandidateStore, ratio: LikelihoodRatio, slides: int | None = None
+    ) -> None:
         self.store, self.ratio, self.config = store, ratio, ratio.config
-        observation, candidates = store.observation, store.candidates
+        self.slides = store.slide_count if slides is None else slides
+        candidates = store.candidates
         self.scores = ratio(store.zero_lag)
         rows = cluster(
             candidates.trial, candidates.gps, self.scores.ln_lr, self.config.cluster_window
@@ -102,71 +67,95 @@ class Assessment:
         self.rows = rows[np.argsort(-self.scores.ln_lr[rows], kind="stable")]
         """The candidates that survive clustering, best first."""
         self.ln_lr, self.gps = self.scores.ln_lr[self.rows], candidates.gps[self.rows]
+        self.is_single = candidates.is_single[self.rows]
 
-        draws, ln_density = store.draws(self.config.noise_draws)
-        self._draw_ln_lr = ratio(draws).ln_lr
-        count = ratio.rates.expected * np.exp(-ratio.ln_density(draws, NOISE_TERMS) - ln_density)
-        # A real signal would otherwise meet noise in every slide, and pass for a common glitch.
-        order = np.argsort(-self._draw_ln_lr)
-        above = np.append(0, np.cumsum(count[order]))
-        rank = np.searchsorted(-self._draw_ln_lr[order], -self.ln_lr, side="right")
-        self.confident = self.gps[above[rank] < _CONFIDENT]
-        """Times of the candidates whose triggers are kept out of the time slides."""
+        draws, ln_drawn = store.draws(self.config.noise_draws)
+        ln_lr, single = ratio(draws).ln_lr, draws.candidates.is_single
+        noise = ratio.rates.expected * np.exp(-ratio.ln_density(draws, NOISE_TERMS) - ln_drawn)
+        signal = special.softmax(ratio.ln_density(draws, SIGNAL_TERMS) - ln_drawn)
+        self._noise = [Draws(ln_lr[own], noise[own]) for own in (~single, single)]
+        self._signals = [Draws(ln_lr[own], signal[own]) for own in (~single, single)]
+        self._draw_epoch = draws.candidates.epoch[~single]
 
-        single = draws.candidates.is_single
-        repeats = np.minimum(observation.epochs.slides, store.calibration_slides)
-        slid = self._slide_survivors(store.calibration)
-        lone = candidates.is_single[self.rows] & ~np.isin(self.gps, self.confident)
-        samples = [
-            Sample(
-                "coincident",
-                self._draw_ln_lr[~single],
-                count[~single],
-                repeats[draws.candidates.epoch[~single]],
-                slid[0],
-                _block(slid[1]),
-            ),
-            Sample(
-                "single",
-                self._draw_ln_lr[single],
-                count[single],
-                np.ones(single.sum()),
-                self.ln_lr[lone],
-                _block(self.gps[lone]),
-            ),
-        ]
-        self.model = FarModel(samples, observation.live_time)
+        self.model, self.likely_signal = self._without_likely_signals()
+        """The rates, and which of ``rows`` were kept out of them as likelier signal than noise."""
         self.far = self.model.curve(self.ln_lr)
 
-    def _slide_survivors(self, table: WithSubsets) -> tuple[Array, Array]:
-        """Return ln L of the slid candidates that survive, and their loudest trigger's time."""
-        slid, signals = table.candidates, np.sort(self.confident)
-        gps = self.store.true_times(slid)
-        near = np.searchsorted(signals, gps + _VETO) > np.searchsorted(signals, gps - _VETO)
-        kept = np.flatnonzero(~(near & slid.seen).any(axis=1))
-        ln_lr, window = self.ratio(table).ln_lr, self.config.cluster_window
-        rows = kept[cluster(slid.trial[kept], slid.gps[kept], ln_lr[kept], window)]
-        return ln_lr[rows], gps[rows, slid.snr[rows].argmax(axis=1)]
+    def _ranked(self, piece: WithSubsets) -> _Slid:
+        slid = piece.candidates
+        times = np.take_along_axis(slid.trigger_gps, np.argsort(-slid.snr, axis=1), axis=1)
+        times = np.where(np.sort(slid.seen, axis=1)[:, ::-1], times, times[:, :1])
+        return _Slid(slid.trial, slid.gps, self.ratio(piece).ln_lr, times)
+
+    def _slid(self, first: int, last: int) -> _Slid:
+        pieces = [self._ranked(piece) for piece in self.store.slide_pieces(last)]
+        every = _Slid(*map(np.concatenate, zip(*pieces, strict=True)))
+        wanted = slice(*np.searchsorted(every.slide, [first, last + 1]))
+        return _Slid(*(column[wanted] for column in every))
+
+    def _surviving(self, slid: _Slid, signal_gps: Array) -> Counted:
+        """Cluster the slid candidates that hold no trigger of a signal."""
+        kept = np.flatnonzero(~near(slid.trigger_gps, signal_gps, SIGNAL_REACH).any(axis=1))
+        window = self.config.cluster_window
+        rows = kept[cluster(slid.slide[kept], slid.gps[kept], slid.ln_lr[kept], window)]
+        return Counted.at(slid.ln_lr[rows], slid.trigger_gps[rows, 0])
+
+    def _far_model(self, slid: Counted, noise_singles: Array) -> FarModel:
+        return FarModel(
+            self._noise[0],
+            self.store.slides_per_epoch(1, self.slides)[self._draw_epoch],
+            slid,
+            self._noise[1],
+            Counted.at(self.ln_lr[noise_singles], self.gps[noise_singles]),
+            self.store.observation.live_time,
+        )
+
+    def _likelier_signal(self, model: FarModel) -> Array:
+        """Return which candidates are likelier signal than noise, each judged within its class."""
+        ratio = np.zeros(len(self.rows))
+        classes = (~self.is_single, model.coincident), (self.is_single, model.single_tail)
+        for (own, curve), signals in zip(classes, self._signals, strict=True):
+            noise = noise_density(curve, model.live_time, self.ln_lr[own])
+            ratio[own] = signal_density(signals, self.ln_lr[own]) / noise
+        return p_astro(np.log(np.maximum(ratio, 1e-12)), self.config.rate_prior_exponent) > 0.5
+
+    def _without_likely_signals(self) -> tuple[FarModel, Array]:
+        """Return the rates, and the candidates whose triggers they leave out.
+
+        A signal's triggers would meet noise in every slide and pass for a common glitch. So the
+        noise model alone picks the first likely signals, and then the rates without those pick
+        them anew, until the choice settles.
+        """
+        slid, nothing = self._slid(1, self.slides), np.zeros(len(self.rows), bool)
+        model = self._far_model(Counted.at(np.zeros(0), np.zeros(0)), nothing)
+        chosen = self._likelier_signal(model)
+        for _ in range(_MOST_ROUNDS):
+            signals = chosen
+            model = self._far_model(
+                self._surviving(slid, self.gps[signals]), self.is_single & ~signals
+            )
+            chosen = self._likelier_signal(model)
+            if np.array_equal(chosen, signals):
+                break
+        return model, signals
+
+    @property
+    def detections(self) -> Array:
+        """GPS times of the likely signals."""
+        return self.gps[self.likely_signal]
+
+    def clustered_slides(self, first: int = 1) -> Counted:
+        """Return the clustered candidates of all slides from ``first`` on."""
+        return self._surviving(self._slid(first, self.store.slide_count), self.detections)
 
     def slide_ranks(self, first: int = 1) -> Array:
-        """Return ln L of the clustered candidates of all slides from ``first`` on, best first."""
-        slides, parts = self.store.slides, [np.zeros(0)]
-        low = int(np.searchsorted(slides.trial, first))
-        while low < len(slides):
-            last = slides.trial[min(low + 200_000, len(slides) - 1)]
-            high = int(np.searchsorted(slides.trial, last, side="right"))
-            parts.append(
-                self._slide_survivors(WithSubsets(slides[low:high], self.store.observation))[0]
-            )
-            low = high
-        return np.sort(np.concatenate(parts))[::-1]
+        """Return ln L of `clustered_slides`, best first."""
+        return np.sort(self.clustered_slides(first).ln_lr)[::-1]
 
     def expected_in_slides(self, ln_lr: Array, first: int = 1) -> Array:
-        """Return how many of `slide_ranks` the noise model expects above each ``ln_lr``."""
-        draws, _ = self.store.draws(self.config.noise_draws)
-        repeats = np.maximum(self.store.observation.epochs.slides - first + 1, 0)
-        epoch = draws.candidates.epoch[~draws.candidates.is_single]
-        return self.model.expected("coincident", repeats[epoch], ln_lr)
+        """Return how many of `slide_ranks` the stated rate expects above each ``ln_lr``."""
+        exposure = self.store.slides_per_epoch(first)[self._draw_epoch]
+        return self.model.expected_coincidences(ln_lr, exposure)
 
     def counts(self) -> pd.DataFrame:
         """Return observed and expected counts at each FAR, in the data and in all slides."""
@@ -190,53 +179,50 @@ class Assessment:
     @property
     def lowest_measured_far(self) -> float:
         """The lowest rate in Hz that the data support: one in all slid and searched time."""
-        return 1 / (self.store.slid_time() + self.store.observation.live_time)
+        return 1 / (self.store.slid_time(1, self.slides) + self.store.observation.live_time)
 
     @cached_property
     def p_astro(self) -> Array:
-        """The probability that each surviving candidate is a signal."""
-        draws, ln_density = self.store.draws(self.config.noise_draws)
-        signal = special.softmax(self.ratio.ln_density(draws, SIGNAL_TERMS) - ln_density)
-        ln_ratio, lone = np.zeros(len(self.rows)), self.store.candidates.is_single[self.rows]
-        for kind, single in (("coincident", False), ("single", True)):
-            if np.any(own := lone == single):
-                drawn = draws.candidates.is_single == single
-                ln_ratio[own] = ln_signal_to_noise(
-                    self.ln_lr[own],
-                    self._draw_ln_lr[drawn],
-                    signal[drawn],
-                    self.model.surviving(kind),
-                )
+        """The probability that each surviving candidate is a signal, given its ln L."""
+        model = self.model
+        ln_ratio = ln_signal_to_noise(self.ln_lr, self._signals, model.curve, model.live_time)
         return p_astro(ln_ratio, self.config.rate_prior_exponent)
 
 
-def _block(gps: Array) -> Array:
-    return (gps // 4).astype(np.intp) % BLOCKS
+def _suspects(candidates: Candidates, config: Config) -> Array:
+    """Return the times of possible signals, by a rule that needs no background."""
+    loud = candidates[candidates.reweighted_snr > _SUSPECT_SNR]
+    return loud.gps[cluster(loud.trial, loud.gps, loud.reweighted_snr, config.cluster_window)]
 
 
-def _warn_of_unmodelled_xi2(store: CandidateStore, config: Config, factor: Factor) -> None:
-    """Warn if a factor uses a ξ² that is not ranked, which the noise draws do not describe."""
-    found = Candidates.concatenate([store.candidates[:500], store.slides[:500]])
-    equal = np.repeat(found.xi2(ranked_kind(config))[..., None], found.xi2_values.shape[2], axis=2)
-    first, second = (
-        factor(one, store.observation) for one in (found, replace(found, xi2_values=equal))
-    )
-    if not np.allclose(first, second, equal_nan=True):
-        warnings.warn(
-            f"factor {factor.name!r} uses a ξ² other than the ranked one, which the noise model "
-            "does not describe; trust its false-alarm rates only as far as the time slides agree",
-            SearchWarning,
-            stacklevel=2,
-        )
+def _significant(assessment: Assessment) -> Array:
+    """Return the times to remove. A single-detector signal seldom has a low enough FAR."""
+    single_signal = assessment.is_single & assessment.likely_signal
+    return assessment.gps[(assessment.far < assessment.config.removal_far) | single_signal]
 
 
-def assess(store: CandidateStore, config: Config, factors: Sequence[Factor] = ()) -> Assessment:
-    """Rank a run; if candidates pass the removal threshold, again without their triggers."""
+def assess(
+    store: CandidateStore, config: Config, factors: Sequence[Factor] = (), slides: int | None = None
+) -> Assessment:
+    """Rank a run, with rates from its first ``slides`` slides or from all.
+
+    Like signals hide each other: each is in the others' background. So the first pass removes
+    every suspect, and later ones only those that proved significant, until the list settles.
+    """
+    warn_of_missing_measurements(store, config)
     for factor in factors:
-        _warn_of_unmodelled_xi2(store, config, factor)
-    listed = times_to_remove(np.zeros(0), np.zeros(0), config)
-    first = Assessment(store, LikelihoodRatio(store.models, config, listed, factors))
-    removed = times_to_remove(first.gps, first.far, config)
-    if removed == listed:
-        return first
-    return Assessment(store, LikelihoodRatio(store.models, config, removed, factors))
+        warn_of_unmodelled_xi2(store, config, factor)
+    slides = store.slide_count if slides is None else slides
+    automatic = config.remove_contamination and config.removal_far > 0
+    removed = times_to_remove(
+        _suspects(store.candidates, config)[: None if automatic else 0], config
+    )
+    for _ in range(_MOST_PASSES * automatic):
+        ratio = LikelihoodRatio(store.models, config, removed, factors)
+        trial = Assessment(store, ratio, min(slides, store.first_piece_slides))
+        removed = times_to_remove(_significant(trial), config)
+        if removed == ratio.removed:
+            if trial.slides == slides:
+                return trial
+            break
+    return Assessment(store, LikelihoodRatio(store.models, config, removed, factors), slides)

@@ -1,12 +1,12 @@
 """Clustering: of candidates near in time, only the best is reported."""
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _survivors(trial: Array, gps: Array, ln_lr: Array, window: float) -> Array:
     alive = np.ones(len(gps), np.bool_)
     for i in range(len(gps)):

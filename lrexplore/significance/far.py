@@ -1,140 +1,203 @@
 """From ln L to a false-alarm rate.
 
-The noise model gives the rate of candidates above each ln L before clustering. Few of them
-survive, since one fluctuation rings up many templates. The surviving share is measured in a few
-bins of ln L, and the highest bin's share is taken to hold for all higher ln L. Coincidences are
-measured in the first time slides, and single-detector candidates, which cannot be slid, in the
-data themselves.
+The rate is the sum of two parts, each a count of clustered noise candidates above a rank.
+
+Coincidences are counted in the time slides. Above the slides' last few candidates the count goes
+on in the shape of the noise model, which importance samples give.
+
+Single-detector candidates cannot be slid, so they are counted in the data. Above the loudest few
+their count is taken to fall more slowly than a true likelihood ratio's would.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from lrexplore.arrays import Array
 
 BLOCKS = 32
-"""Draws and survivors are dealt into this many blocks, which the bootstrap resamples."""
+"""Draws and counted candidates are dealt into this many blocks, which the bootstrap resamples."""
+SLIDES_FOLLOWED_TO = 20
+"""The slid candidate, counted from the best, at which the model takes over: 22% Poisson error."""
+SINGLES_FOLLOWED_TO = 5
+"""The same for single-detector candidates. A signal or two among them then changes little."""
+SINGLES_SLOPE = 0.6
+"""Beyond that their count falls as L to minus this power. For a true likelihood ratio it is 1."""
 
-_SURVIVORS_IN_TOP_BIN = {"coincident": 150, "single": 1}
-_DRAWS_ABOVE = 100  # above the ln L that has this few draws left, the rate falls as 1/L
-_LEVELS = 400
-_SMALLEST_RATE = 1e-300
+_DRAWS_ABOVE = 100  # above the ln L that has this few draws left, the model falls as 1/L
+_LEVELS = 300
+_SMALLEST = 1e-300
 
 
-class Sample(NamedTuple):
-    """One class of candidates: the model's draws, and the clustered candidates to match them to.
+class Draws(NamedTuple):
+    """Samples of the noise model, and how many candidates of the run each stands for."""
 
-    ``weight`` is how many candidates each draw stands for in the run, and ``exposure`` is how
-    many times the data that gave the survivors repeat that draw's epoch.
-    """
-
-    kind: str
     ln_lr: Array
     weight: Array
-    exposure: Array
-    survivor_ln_lr: Array
-    survivor_block: Array
 
 
-def _bin_edges(sample: Sample) -> Array:
-    """Return edges in ln L that hold the top survivors, and then up to twice as many each.
+class Counted(NamedTuple):
+    """Clustered noise candidates. Those that share their loudest trigger share a ``block``."""
 
-    A survivor that sets an edge counts in the bin below. So nothing survives in the top bin of
-    single detectors, and the best of a glitch's many triggers is not taken for a rarity.
-    """
-    ranked, first = np.sort(sample.survivor_ln_lr)[::-1], _SURVIVORS_IN_TOP_BIN[sample.kind]
-    ranks, rank = [], first
-    while rank + first // 2 <= len(ranked):
-        ranks.append(rank - 1)
-        rank += min(rank, max(first, len(ranked) // 16))
-    return ranked[ranks[::-1]]
+    ln_lr: Array
+    block: Array
 
-
-class _Binned:
-    """A sample's sums per block, from which a rate curve follows for any weights of the blocks."""
-
-    def __init__(self, sample: Sample, levels: Array) -> None:
-        edges = _bin_edges(sample)
-        bins, block = len(edges) + 1, np.arange(len(sample.ln_lr)) % BLOCKS
-        where = np.searchsorted(edges, sample.ln_lr, side="right")
-        level = np.maximum(np.searchsorted(levels, sample.ln_lr, side="right") - 1, 0)
-
-        def tally(index: Array, weights: Array | None, *shape: int) -> Array:
-            return np.bincount(index, weights, int(np.prod(shape))).reshape(shape)
-
-        self.expected = tally(block * bins + where, sample.weight * sample.exposure, BLOCKS, bins)
-        found = np.searchsorted(edges, sample.survivor_ln_lr, side="left")
-        self.found = tally(sample.survivor_block * bins + found, None, BLOCKS, bins)
-        cell = (block * bins + where) * len(levels) + level
-        self.counts = tally(cell, sample.weight, BLOCKS, bins, len(levels))
-
-    def survival(self, draws: Array, survivors: Array) -> Array:
-        """Return the surviving share in each bin; with nothing to go by, all survive."""
-        found = survivors @ self.found
-        doubt = np.append(np.full(found.shape[-1] - 1, 0.1), 1.0)  # the top bin is extrapolated
-        return (found + doubt) / (draws @ self.expected + doubt)
-
-    def per_level(self, draws: Array, survivors: Array) -> Array:
-        counts = np.tensordot(draws, self.counts, 1)
-        return np.einsum("...b,...bl->...l", self.survival(draws, survivors), counts)
+    @classmethod
+    def at(cls, ln_lr: Array, gps: Array) -> "Counted":
+        """Deal candidates into blocks by the time of their loudest trigger."""
+        return cls(ln_lr, (gps // 4).astype(np.intp) % BLOCKS)
 
 
 @dataclass(frozen=True, eq=False)
 class FarCurve:
-    """The false-alarm rate in Hz at rising ``levels`` of ln L; beyond them it falls as 1/L."""
+    """The false-alarm rate in Hz at rising ``levels`` of ln L. It is a power of L between them."""
 
     levels: Array
     rate: Array
 
+    @property
+    def _last_slope(self) -> float:
+        fall = np.log(self.rate[-2] / self.rate[-1])
+        return float(fall / (self.levels[-1] - self.levels[-2])) if fall > 0 else 1.0
+
     def __call__(self, ln_lr: Array) -> Array:
         """Return the rate of noise candidates ranked at least this high, in Hz."""
         ln_rate = np.interp(ln_lr, self.levels, np.log(self.rate))
-        return np.maximum(np.exp(ln_rate - np.maximum(ln_lr - self.levels[-1], 0)), _SMALLEST_RATE)
+        beyond = self._last_slope * np.maximum(ln_lr - self.levels[-1], 0)
+        return np.maximum(np.exp(ln_rate - beyond), _SMALLEST)
 
     def threshold(self, far: Array) -> Array:
         """Return the ln L at which the rate is ``far`` Hz; −∞ if all candidates are rarer."""
         rarity, wanted = -np.log(self.rate), -np.log(far)
         level = np.interp(wanted, rarity, self.levels, left=-np.inf)
-        return level + np.maximum(wanted - rarity[-1], 0)
+        return level + np.maximum(wanted - rarity[-1], 0) / self._last_slope
+
+
+def _above(levels: Array, ln_lr: Array, block: Array, weight: Array | None = None) -> Array:
+    """Return the weight ranked at or above each level, as [block, level]."""
+    cell = block * (len(levels) + 1) + np.searchsorted(levels, ln_lr, side="right")
+    counts = np.bincount(cell, weight, BLOCKS * (len(levels) + 1)).reshape(BLOCKS, -1)
+    return np.cumsum(counts[:, :0:-1], axis=1, dtype=float)[:, ::-1]
+
+
+def _model_above(levels: Array, draws: Draws) -> Array:
+    """Return `_above` for draws, falling as 1/L where too few of them are left."""
+    counts = _above(levels, draws.ln_lr, np.arange(len(draws.ln_lr)) % BLOCKS, draws.weight)
+    ranked = np.sort(draws.ln_lr[draws.weight > 0])
+    if len(ranked):
+        last = max(np.searchsorted(levels, ranked[-_DRAWS_ABOVE:][0], side="right") - 1, 0)
+        counts[:, last:] = counts[:, last, None] * np.exp(levels[last] - levels[last:])
+    return counts
+
+
+def _levels(draws: list[Draws], counted: list[Counted]) -> Array:
+    """Return values of ln L that resolve both the counted candidates and the model."""
+    parts = []
+    for ln_lr in [one.ln_lr[one.weight > 0] for one in draws] + [one.ln_lr for one in counted]:
+        if len(ln_lr):
+            ranks = np.geomspace(1, len(ln_lr), _LEVELS).round().astype(int)
+            parts.append(np.sort(ln_lr)[-np.union1d(ranks, np.arange(1, 1 + min(len(ln_lr), 30)))])
+    top = max(part.max() for part in parts)
+    return np.unique(np.concatenate([*parts, top + np.arange(2.0, 62.0, 2.0)]))
+
+
+def _anchor(levels: Array, counted: Counted, rank: int) -> int:
+    """Return the level of the candidate at ``rank`` from the best, or else of the last."""
+    return (
+        int(np.searchsorted(levels, np.sort(counted.ln_lr)[-rank:][0])) if len(counted.ln_lr) else 0
+    )
+
+
+def _falling(counts: Array) -> Array:
+    return np.maximum.accumulate(counts[:, ::-1], axis=1)[:, ::-1]
 
 
 class FarModel:
-    """The false-alarm rate of one ranking, and its sampling error."""
+    """The false-alarm rate of one ranking, and its sampling error.
 
-    def __init__(self, samples: list[Sample], live_time: float) -> None:
-        self.live_time, self._samples = live_time, {sample.kind: sample for sample in samples}
-        ln_lr = np.concatenate([sample.ln_lr for sample in samples])
-        count = np.concatenate([sample.weight for sample in samples])
-        ranked = np.sort(ln_lr[count > 0])[::-1]
-        ranks = np.linspace(min(_DRAWS_ABOVE, len(ranked) - 1), len(ranked) - 1, _LEVELS)
-        self.levels = np.unique(ranked[ranks.astype(int)])
-        self._binned = {sample.kind: _Binned(sample, self.levels) for sample in samples}
+    Args:
+        coincident: The model's coincidences.
+        exposure: For each of those, how many of the slides hold its epoch.
+        slid: The clustered candidates of the slides.
+        single: The model's single-detector candidates.
+        noise_singles: The clustered single-detector candidates of the data that are not signals.
+        live_time: The searched time in s.
+    """
+
+    def __init__(
+        self,
+        coincident: Draws,
+        exposure: Array,
+        slid: Counted,
+        single: Draws,
+        noise_singles: Counted,
+        live_time: float,
+    ) -> None:
+        self.live_time, self._coincident = live_time, coincident
+        self.levels = levels = _levels([coincident, single], [slid, noise_singles])
+        self._model = _model_above(levels, coincident)
+        self._model_in_slides = self._exposed(exposure)
+        self._single_model = _model_above(levels, single)
+        self._slid, self._singles = _above(levels, *slid), _above(levels, *noise_singles)
+        self._slid_anchor = _anchor(levels, slid, SLIDES_FOLLOWED_TO) if len(slid.ln_lr) else None
+        enough = len(noise_singles.ln_lr) >= SINGLES_FOLLOWED_TO
+        self._single_anchor = (
+            _anchor(levels, noise_singles, SINGLES_FOLLOWED_TO) if enough else None
+        )
         even = np.ones((1, BLOCKS))
-        self.curve = self._curves(even, even)[0]
-        self.survival = {k: one.survival(even[0], even[0]) for k, one in self._binned.items()}
-        """The share that survives clustering, by class, in bins of rising ln L."""
+        self.coincident = self._curves(self._coincident_counts(even, even))[0]
+        self.single = self._curves(self._single_counts(even, even))[0]
+        self.single_tail = self._curves(self._single_tail(even, even))[0]
+        self.curve = FarCurve(levels, self.coincident.rate + self.single.rate)
+        """The sum of the ``coincident`` and the ``single`` curve."""
 
-    def _curves(self, draws: Array, survivors: Array) -> list[FarCurve]:
-        counts = np.sum([one.per_level(draws, survivors) for one in self._binned.values()], axis=0)
-        rates = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1] / self.live_time
-        return [FarCurve(self.levels, np.maximum(rate, _SMALLEST_RATE)) for rate in rates]
+    def _exposed(self, exposure: Array) -> Array:
+        ln_lr, weight = self._coincident
+        return _model_above(self.levels, Draws(ln_lr, weight * exposure))
 
-    def surviving(self, kind: str) -> Array:
-        """Return the count of clustered candidates that each draw of one class stands for."""
-        sample = self._samples[kind]
-        bins = np.searchsorted(_bin_edges(sample), sample.ln_lr, side="right")
-        return sample.weight * self.survival[kind][bins]
+    def _coincident_counts(self, draws: Array, counted: Array) -> Array:
+        """Return the run's expected coincidences above each level, for weights of the blocks."""
+        model, anchor = draws @ self._model, self._slid_anchor
+        if anchor is None:  # with nothing to go by, every candidate survives clustering
+            return model
+        found, expected = counted @ self._slid, np.maximum(draws @ self._model_in_slides, _SMALLEST)
+        survival = np.maximum(found, 1) / expected
+        # The best slid candidates still count if they are too many to be chance, at 97.5%.
+        fewest = special.gammaincinv(np.arange(1.0, found[:, anchor].max() + 1), 0.025)
+        at_least = np.append(0, fewest)[found[:, anchor:].astype(np.intp)] / expected[:, anchor:]
+        at_least[:, 0] = survival[:, anchor]
+        survival[:, anchor:] = np.maximum.accumulate(at_least, axis=1)
+        return _falling(survival * model)
 
-    def expected(self, kind: str, exposure: Array, ln_lr: Array) -> Array:
-        """Return the clustered count of one class above each ``ln_lr``, for other exposures."""
-        sample = self._samples[kind]
-        order = np.argsort(-sample.ln_lr)
-        above = np.append(0, np.cumsum((self.surviving(kind) * exposure)[order]))
-        return above[np.searchsorted(-sample.ln_lr[order], -ln_lr, side="right")]
+    def _single_tail(self, draws: Array, counted: Array) -> Array:
+        """Return the power law that continues the count of single-detector candidates."""
+        model, anchor = draws @ self._single_model, self._single_anchor
+        # Where the count reaches 1: by the model before clustering, or from the loudest few.
+        one = np.array([np.interp(0, -np.log(row + _SMALLEST), self.levels) for row in model])
+        if anchor is not None:
+            found = np.maximum(counted @ self._singles[:, anchor], 1)
+            one = np.maximum(one, self.levels[anchor] + np.log(found) / SINGLES_SLOPE)
+        return np.exp(np.minimum(SINGLES_SLOPE * (one[:, None] - self.levels), 50))
+
+    def _single_counts(self, draws: Array, counted: Array) -> Array:
+        """Return the run's expected single-detector candidates above each level."""
+        tail = np.minimum(self._single_tail(draws, counted), SINGLES_FOLLOWED_TO)
+        return np.maximum(counted @ self._singles, tail)
+
+    def _curves(self, counts: Array) -> list[FarCurve]:
+        return [
+            FarCurve(self.levels, np.maximum(one / self.live_time, _SMALLEST)) for one in counts
+        ]
+
+    def expected_coincidences(self, ln_lr: Array, exposure: Array) -> Array:
+        """Return how many candidates the rate predicts above ``ln_lr`` in some other slides."""
+        times = self._exposed(exposure).sum(axis=0) / np.maximum(self._model.sum(axis=0), _SMALLEST)
+        return self.coincident(ln_lr) * self.live_time * np.interp(ln_lr, self.levels, times)
 
     def replicas(self, count: int, seed: int) -> list[FarCurve]:
         """Return bootstrap curves. Two rankings of one run with the same seed are paired."""
         rng = np.random.default_rng([seed, 1])
-        return self._curves(*rng.multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), (2, count)))
+        weights = rng.multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), (2, count)).astype(float)
+        return self._curves(self._coincident_counts(*weights) + self._single_counts(*weights))

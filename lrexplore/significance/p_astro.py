@@ -1,36 +1,56 @@
-"""The probability that a candidate is astrophysical.
+"""The probability that a candidate is astrophysical (Farr et al. 2015, arXiv:1302.5341).
 
-Candidates are a Poisson mixture of noise, whose expected count is known from the noise model, and
+Candidates are a Poisson mixture of noise, whose expected count the false-alarm rate gives, and
 Λ signals. With k the ratio of the two densities of ln L for one signal, the likelihood is
 exp(−Λ) Π (1 + Λk), and p_astro is the posterior mean of Λk / (1 + Λk).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from lrexplore.arrays import Array
+from lrexplore.significance.far import Draws, FarCurve
 
-_BINS = 24
+_HALF_WIDTH = 1.5  # in ln L, over which densities are averaged; a few per cent of all signals
+_STEP = 0.25  # in ln L, of the grid on which k is made to rise
+_SPAN = 40.0  # in ln L, on each side of one expected noise candidate, that the grid covers
 
 
-def ln_signal_to_noise(ln_lr: Array, draw_ln_lr: Array, signal: Array, noise: Array) -> Array:
-    """Return ln k at each ``ln_lr``, from draws of one class of candidates.
+def noise_density(curve: FarCurve, live_time: float, ln_lr: Array) -> Array:
+    """Return the run's expected noise candidates per unit ln L."""
+    slope = np.log(curve(ln_lr - _HALF_WIDTH) / curve(ln_lr + _HALF_WIDTH)) / (2 * _HALF_WIDTH)
+    return curve(ln_lr) * live_time * np.maximum(slope, 1e-3)
 
-    ``signal`` is each draw's share of all signals, and ``noise`` its count of clustered noise.
-    For a true likelihood ratio k would be proportional to L. Penalties and users' factors break
-    that, so k/L is measured, in bins that hold equally many draws.
-    """
-    order = np.argsort(draw_ln_lr)
-    levels, offsets = [], []
-    for rows in np.array_split(order, min(_BINS, len(order))):
-        expected = special.logsumexp(draw_ln_lr[rows] + np.log(np.maximum(noise[rows], 1e-300)))
-        levels.append(np.median(draw_ln_lr[rows]))
-        offsets.append(np.log(max(signal[rows].sum(), 1e-300)) - expected)
-    return ln_lr + np.interp(ln_lr, levels, offsets)
+
+def signal_density(signals: Draws, ln_lr: Array) -> Array:
+    """Return the share of all signals per unit ln L, from draws weighted as signals."""
+    order = np.argsort(signals.ln_lr)
+    ranked, below = signals.ln_lr[order], np.append(0, np.cumsum(signals.weight[order]))
+    if not below[-1] > 0:
+        return np.zeros(len(ln_lr))
+    # The draws thin out among loud signals, where the noise's density alone decides k.
+    ln_lr = np.minimum(ln_lr, ranked[np.searchsorted(below[1:], 0.8 * below[-1])])
+    low, high = (below[np.searchsorted(ranked, ln_lr + s)] for s in (-_HALF_WIDTH, _HALF_WIDTH))
+    return (high - low) / (2 * _HALF_WIDTH)
+
+
+def ln_signal_to_noise(
+    ln_lr: Array, signals: Sequence[Draws], curve: FarCurve, live_time: float
+) -> Array:
+    """Return ln k as one rising function of ln L, for one or more classes of candidates."""
+    centre = max(float(curve.threshold(np.array([1 / live_time]))[0]), float(curve.levels[0]))
+    grid = centre + np.arange(-_SPAN, _SPAN, _STEP)
+    noise = noise_density(curve, live_time, grid)
+    signal = np.sum([signal_density(one, grid) for one in signals], axis=0)
+    rising = optimize.isotonic_regression((signal + 1e-12) / noise, weights=noise).x
+    beyond = np.log(curve(grid[-1:]) / curve(np.maximum(ln_lr, grid[-1])))
+    return np.interp(ln_lr, grid, np.log(rising)) + beyond
 
 
 def p_astro(ln_ratio: Array, prior_exponent: float) -> Array:
-    """Return p_astro of all candidates of a run, for the prior Λ^``prior_exponent``."""
+    """Return p_astro of all candidates of a run, from ln k and the prior Λ^``prior_exponent``."""
     # In u = Λ^(1 + exponent) the prior is flat.
     power, likely = 1 + prior_exponent, special.expit(ln_ratio + np.log(len(ln_ratio) + 1)).sum()
     top = likely + power + 8 * np.sqrt(likely + power) + 12

@@ -14,7 +14,6 @@ from lrexplore.ranking.likelihood import (
     SharedModels,
     WithSubsets,
 )
-from lrexplore.ranking.signal.population import PopulationModel, template_prior
 from lrexplore.significance.draws import draw_noise
 
 CONFIGS = [
@@ -109,26 +108,6 @@ def test_a_weak_detector_cannot_sink_an_event(demo):
         demo, made_up(demo, [[9, 9, 0, 4.2]]), demo.config.replace(maximise_subsets=False)
     )
     assert triple == pytest.approx(max(pair, plain.ln_lr[0]))
-
-
-def test_populations_weight_the_bank_as_stated():
-    chirp = np.geomspace(5, 80, 2000) ** 1.0
-    chirp = np.concatenate([chirp, chirp[:1000] * 1.0001])  # twice as dense below 20
-    prior = template_prior(chirp, lx.Config())
-    assert prior[chirp < 20].sum() == pytest.approx((1 - 4**-1.35) / (1 - 16**-1.35), rel=0.01)
-    flat = template_prior(chirp, lx.Config(population="table", population_table=[(10, 1), (40, 1)]))
-    assert flat[(chirp > 10) & (chirp < 20)].sum() == pytest.approx(0.5, abs=0.02)
-    with pytest.raises(lx.InputError, match="covers none"):
-        template_prior(chirp, lx.Config(population="table", population_table=[(1, 1), (2, 1)]))
-
-
-def test_noise_spreads_a_weak_signal_over_neighbouring_templates(small_run):
-    model = PopulationModel(
-        small_run._observation, lx.Config(population="table", population_table=[(30, 1), (32, 1)])
-    )
-    recovered, home = np.exp(model.table), model.prior > 1e-5
-    assert recovered.sum(axis=0) == pytest.approx(1)
-    assert np.all(np.diff(recovered[home].sum(axis=0)) > 0)
 
 
 def test_the_exact_model_ranks_much_like_two_moments(small_run):

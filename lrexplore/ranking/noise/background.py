@@ -1,73 +1,51 @@
-"""P(ρ, ξ² | noise): smoothed histograms of non-coincident triggers, per group and detector."""
+"""Which recorded triggers make up the noise density that each candidate is ranked against."""
 
-from functools import cache
+from collections.abc import Iterator
 
 import numpy as np
 
 from lrexplore.arrays import Array
-from lrexplore.coincidence.record import thinning_weight
+from lrexplore.coincidence.record import Record, thinning_weight
 from lrexplore.config import Config
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
-from lrexplore.ranking.grid import SHAPE, Grid, interpolate
+from lrexplore.ranking.grid import Grid
 from lrexplore.ranking.noise.contamination import removal_time
-from lrexplore.ranking.observation import Observation
-from lrexplore.ranking.signal import xi2_density
+from lrexplore.ranking.noise.density import LnDensity, NoiseDensity
+from lrexplore.ranking.observation import Epochs, Observation
 from lrexplore.ranking.signal.moments import VARIANTS
 from lrexplore.ranking.signal.xi2 import ranked_kind
 
-_GAUSSIAN_COUNTS = 1000.0  # the prior's Gaussian triggers, beside one glitch-like trigger
-_ECHOES = 10.0  # triggers that one fluctuation leaves in a group, which are not independent
-_CONFIDENCE = 3 * _ECHOES  # recorded triggers under the kernel that weigh as much as the prior
-_CHUNK = 2**18  # recorded triggers that are binned at a time
-_MOST_UPDATES = 64
+_MOST_UPDATES = 64  # of the online background, which bounds its memory
+
+SETTINGS = (
+    "background",
+    "background_segment",
+    "background_update",
+    "leave_out_window",
+    "removal_window",
+    "removal_delay",
+    "record_length",
+)
+"""Those that decide which triggers count, beside the removed times."""
 
 
-def _glitch_prior(grid: Grid) -> Array:
-    """Return a faint power law in ρ whose ξ² grows as ρ², per unit ρ and ln ξ²."""
-    snr, width = grid.snr[:, None], 0.8
-    misfit = np.log(grid.xi2 / (1 + 0.02 * snr**2)) / width
-    power_law = 5 / grid.threshold * (grid.threshold / snr) ** 6
-    return power_law * np.exp(-np.minimum(misfit**2 / 2, 500)) / (width * np.sqrt(2 * np.pi))
+def period_starts(epochs: Epochs, config: Config) -> Array:
+    """Return the GPS start of each period that has a background of its own.
 
-
-def _gaussian_prior(grid: Grid, variance: float) -> Array:
-    """Return the density of peaks in Gaussian noise, per unit ρ and ln ξ²."""
-    snr = grid.snr[:, None]
-    ln_xi2 = xi2_density.two_moment(np.array([variance, 1, 0]), snr, grid.xi2, (0.0, 0.0))
-    return snr * grid.xi2 * np.exp(np.maximum(ln_xi2 - (snr**2 - grid.threshold**2) / 2, -600))
-
-
-@cache
-def _kernel(size: int, width: float) -> Array:
-    return np.exp(
-        -0.5 * np.minimum(((np.arange(size)[:, None] - np.arange(size)) / width) ** 2, 1200)
-    )
-
-
-def smooth(counts: Array, gaussian: Array, grid: Grid, width: float) -> Array:
-    """Return densities per unit ρ and ln ξ² from histograms [..., ρ, ξ²].
-
-    Gaussian noise falls too steeply to be smoothed as it is. So the kernel smooths the ratio of
-    the counts to what ``gaussian`` expects, which tends to 1 where there are too few to tell.
-    Counts three deviations above that, the glitches, are smoothed in the ordinary way and added.
+    Periods are measured in searched time, so stretches that lie far apart share one.
     """
-    along_snr, along_xi2 = _kernel(SHAPE[0], width), _kernel(SHAPE[1], width)
-    area = np.outer(grid.snr_width, grid.ln_xi2_width)
-    # Weighting by the thinning gives each recorded trigger an equal say.
-    weight = thinning_weight(grid.snr, grid.threshold)[:, None]
-    total = counts.sum(axis=(-2, -1), keepdims=True)
-    found = along_snr @ (counts / weight) @ along_xi2
-    expected = total * (along_snr @ (gaussian * area / weight) @ along_xi2)
-    trust = _CONFIDENCE / (expected + _CONFIDENCE)
-    density = gaussian * (total * (found + _CONFIDENCE) / _CONFIDENCE * trust + _GAUSSIAN_COUNTS)
-    variance = _ECHOES * total * (along_snr**2 @ (gaussian * area / weight) @ along_xi2**2)
-    excess = np.maximum(found - expected - 3 * np.sqrt(variance), 0) * trust * weight
-    density += excess / (along_snr @ area @ along_xi2) + _glitch_prior(grid)
-    return density / np.sum(density * area, axis=(-2, -1), keepdims=True)
+    elapsed = np.append(0, np.cumsum(epochs.duration))
+    if config.background == "offline":
+        periods = int(np.ceil(elapsed[-1] / config.background_segment))
+        cuts = np.linspace(0, elapsed[-1], periods + 1)[:-1]
+    else:
+        cuts = np.arange(0, elapsed[-1], max(config.background_update, elapsed[-1] / _MOST_UPDATES))
+    epoch = np.searchsorted(elapsed, cuts, side="right") - 1
+    return epochs.start[epoch] + (cuts - elapsed[epoch]).astype(float)
 
 
 class Background:
-    """The noise densities of a run, one set for each period of time.
+    """The noise densities of a run, one for each period, group and detector.
 
     Offline, a period is a segment and uses its own triggers. Online, it uses those before it.
     Only time with two or more detectors counts, since a signal in one detector alone cannot be
@@ -79,110 +57,103 @@ class Background:
     ) -> None:
         self.observation, self.config, self.removed = observation, config, removed
         self.kind, self.grid = ranked_kind(config), Grid(config.snr_threshold)
-        first, last = observation.epochs.start[0], observation.epochs.end[-1]
-        if config.background == "offline":
-            periods = int(np.ceil((last - first) / config.background_segment))
-            self.starts = np.linspace(first, last, periods + 1)[:-1]
-        else:
-            step = max(config.background_update, (last - first) / _MOST_UPDATES)
-            self.starts = np.arange(first, last, step, dtype=float)
+        self.starts = period_starts(observation.epochs, config)
         self.key = (
             self.kind,
-            config.background,
-            tuple(self.starts),
             config.background_smoothing,
             removed,
-            removed and (config.removal_window, config.removal_delay, config.record_length),
+            *(getattr(config, name) for name in SETTINGS),
         )
-
-        variance = observation.xi2_moments[:, :, VARIANTS.index(self.kind), 0, 0]
-        gaussian = np.array([_gaussian_prior(self.grid, value) for value in variance.ravel()])
-        counts = self.counts()
-        self.ln_xi2 = np.empty(counts.shape, np.float32)
-        """ln P(ln ξ² | ρ), as [period, group, detector, ρ, ξ²]."""
-        self.ln_snr = np.empty((*counts.shape[:-1], 2), np.float32)
-        """ln P(ρ), with a last axis of two equal values so that it interpolates like a table."""
-        for period, histograms in enumerate(counts):
-            density = smooth(
-                histograms,
-                gaussian.reshape(histograms.shape),
-                self.grid,
-                config.background_smoothing,
-            )
-            marginal = (density @ self.grid.ln_xi2_width)[..., None]
-            self.ln_xi2[period], self.ln_snr[period] = np.log(density / marginal), np.log(marginal)
+        self._ends = np.append(self.starts[1:], np.inf)
+        self._densities: dict[tuple[int, int, int], tuple[NoiseDensity, Array]] = {}
 
     def period(self, gps: Array) -> Array:
         """Return the period that holds each time."""
         return np.maximum(np.searchsorted(self.starts, gps, side="right") - 1, 0)
 
-    def counts(self) -> Array:
-        """Return the weighted histograms, as [period, group, detector, ρ, ξ²]."""
-        observation, online = self.observation, self.config.background == "online"
-        record, epochs = observation.record, observation.epochs
-        shape = (len(self.starts), len(observation.group_sizes), len(observation.detectors), *SHAPE)
-        parts = [record[at : at + _CHUNK] for at in range(0, len(record), _CHUNK)]
-        joint = epochs.operating.sum(axis=1) > 1
-        watched = [joint[epochs.index(part.gps)] for part in parts]
-        ever_watched = np.zeros((shape[0], shape[2]), bool)
-        for part, own in zip(parts, watched, strict=True):
-            ever_watched[self.period(part.gps[own]), part.detector[own]] = True
-        if online:
-            ever_watched[:] = ever_watched.any(axis=0)
+    def triggers(self, period: int, group: int, detector: int) -> Record:
+        """Return the recorded triggers that count in one density, in order of time."""
+        epochs, record = self.observation.epochs, self.observation.recorded(group, detector)
+        joint = epochs.operating[:, detector] & (epochs.operating.sum(axis=1) > 1)
+        start, end, has_joint = -np.inf, self.starts[period], joint.any()
+        if self.config.background == "offline":
+            start, end = self.starts[period], self._ends[period]
+            has_joint = np.any(joint & (epochs.end > start) & (epochs.start < end))
+        record = record[slice(*np.searchsorted(record.gps, [start, end]))]
+        counts = removal_time(record.gps, self.removed, self.config) > self.starts[period]
+        return record[counts & joint[epochs.index(record.gps)] if has_joint else counts]
 
-        size = int(np.prod(shape[1:]))
-        counts = np.zeros((shape[0] + online) * size)
-        for part, own in zip(parts, watched, strict=True):
-            period = self.period(part.gps)
-            x, y, _ = self.grid.locate(part.snr, part.xi2_values[:, VARIANTS.index(self.kind)])
-            cell = (part.group.astype(np.intp) * shape[2] + part.detector) * SHAPE[0]
-            cell = (cell + (x + 0.5).astype(np.intp)) * SHAPE[1] + (y + 0.5).astype(np.intp)
-            weight = thinning_weight(part.snr, self.config.snr_threshold).astype(float)
-            weight *= own | ~ever_watched[period, part.detector]
-            gone = removal_time(part.gps, self.removed, self.config)
-            if online:  # a trigger enters after its own period, and may leave again
-                leaves = np.maximum(np.searchsorted(self.starts, gone), period + 1)
-                np.add.at(counts, (period + 1) * size + cell, weight)
-                np.add.at(counts, leaves * size + cell, -weight)
-            else:
-                np.add.at(counts, period * size + cell, weight * (gone > 0))
-        counts = counts.reshape(-1, *shape[1:])
-        return np.maximum(np.cumsum(counts[:-1], axis=0), 0) if online else counts
+    def _density(self, period: int, group: int, detector: int) -> tuple[NoiseDensity, Array]:
+        if (period, group, detector) not in self._densities:
+            record, kind = self.triggers(period, group, detector), VARIANTS.index(self.kind)
+            density = NoiseDensity(
+                record.snr,
+                record.xi2_values[:, kind],
+                thinning_weight(record.snr, self.config.snr_threshold),
+                float(self.observation.xi2_moments[group, detector, kind, 0, 0]),
+                int(self.observation.group_sizes[group]),
+                float(self.observation.group_chirp_mass[group]),
+                self.config.snr_threshold,
+                self.config.background_smoothing,
+            )
+            self._densities[period, group, detector] = density, record.gps
+        return self._densities[period, group, detector]
 
-    def table_index(self, gps: Array, group: Array, detector: Array) -> Array:
-        """Return the flat index of the density that applies to each trigger."""
-        groups, detectors = self.observation.xi2_moments.shape[:2]
-        period = self.period(gps) if len(self.starts) > 1 else 0
-        return (period * groups + group.astype(np.intp)) * detectors + detector
+    def density(self, period: int, group: int, detector: int) -> NoiseDensity:
+        """Return the density from all of `triggers`."""
+        return self._density(period, group, detector)[0]
+
+    def _by_density(self, rows: IndexedCandidates) -> Iterator[tuple[tuple[int, int, int], Array]]:
+        """Yield each (period, group, detector), and which of the rows' triggers belong to it."""
+        key = "by density", tuple(self.starts)
+        if key not in rows.memory:
+            triggers, shape = rows.triggers, self.observation.xi2_moments.shape[:2]
+            index = self.period(triggers.gps), triggers.group, triggers.detector
+            flat = np.ravel_multi_index(index, (len(self.starts), *shape))
+            order = np.argsort(flat, kind="stable")
+            rows.memory[key] = np.split(order, np.flatnonzero(np.diff(flat[order])) + 1), index
+        parts, (period, group, detector) = rows.memory[key]
+        for at in filter(len, parts):
+            yield (int(period[at[0]]), int(group[at[0]]), int(detector[at[0]])), at
+
+    def ln_density(self, rows: IndexedCandidates) -> LnDensity:
+        """Return the density at each of the rows' triggers, without those of its own seconds."""
+        return rows.cache.get("noise density", self.key, lambda: self._ln_density(rows))
+
+    def _ln_density(self, rows: IndexedCandidates) -> LnDensity:
+        x, y, ln_xi2 = rows.position(self.kind)
+        result, half = np.zeros((3, len(x))), self.config.leave_out_window / 2
+        for index, at in self._by_density(rows):
+            density, recorded_gps = self._density(*index)
+            if rows.are_draws:
+                result[:2, at] = density.look_up(x[at], y[at])
+                continue
+            # Time slides use each trigger many times over.
+            gps = rows.triggers.gps[at]
+            label = np.rint(gps * 1e4) + 1j * (x[at] + 1e3 * y[at].astype(float))
+            _, distinct, which = np.unique(label, return_index=True, return_inverse=True)
+            first, last = (np.searchsorted(recorded_gps, gps[distinct] + s) for s in (-half, half))
+            values = density.leaving_out(x[at[distinct]], y[at[distinct]], first, last)
+            result[:, at] = np.array(values)[:, which]
+        return LnDensity(result[0], result[1] - ln_xi2, result[2])
 
 
-class _NoiseDensity(BuiltInFactor):
-    def __init__(self, background: Background) -> None:
-        self.background, self.key = background, background.key
-
-    def _index(self, rows: IndexedCandidates) -> Array:
-        return self.background.table_index(
-            rows.triggers.gps, rows.triggers.group, rows.triggers.detector
-        )
-
-
-class NoiseSnr(_NoiseDensity):
-    """−Σ over detectors of ln P(ρ | t, group, noise)."""
+class NoiseSnr(BuiltInFactor):
+    """−Σ over detectors of ln P(ρ | t, group, noise), a factor of ``chisq_noise``."""
 
     name = "noise_snr"
 
+    def __init__(self, background: Background) -> None:
+        self.background, self.key = background, background.key
+
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        x = rows.position(self.background.kind).x
-        tables = self.background.ln_snr.reshape(-1, SHAPE[0], 2)
-        return -rows.sum_triggers(interpolate(tables, self._index(rows), x, np.zeros_like(x)))
+        return -rows.sum_triggers(self.background.ln_density(rows).snr)
 
 
-class NoiseXi2(_NoiseDensity):
-    """−Σ over detectors of ln P(ξ² | ρ, t, group, noise)."""
+class NoiseXi2(NoiseSnr):
+    """−Σ over detectors of ln P(ξ² | ρ, t, group, noise), the other factor of ``chisq_noise``."""
 
     name = "noise_xi2"
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        x, y, ln_xi2 = rows.position(self.background.kind)
-        tables = self.background.ln_xi2.reshape(-1, *SHAPE)
-        return rows.sum_triggers(ln_xi2 - interpolate(tables, self._index(rows), x, y))
+        return -rows.sum_triggers(self.background.ln_density(rows).xi2)

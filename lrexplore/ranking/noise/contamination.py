@@ -5,6 +5,8 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.config import Config
 
+_TIME_STEP = 0.25  # s
+
 
 def removal_time(gps: Array, times: tuple[float, ...], config: Config) -> Array:
     """Return the GPS time from which a trigger at ``gps`` no longer counts, or infinity.
@@ -25,10 +27,13 @@ def removal_time(gps: Array, times: tuple[float, ...], config: Config) -> Array:
     return np.where(inside & (gps >= request - config.record_length), request, result)
 
 
-def times_to_remove(gps: Array, far: Array, config: Config) -> tuple[float, ...]:
-    """Return the listed times and those of candidates past the threshold, less the exempt."""
+def times_to_remove(found: Array, config: Config) -> tuple[float, ...]:
+    """Return the listed times and the ``found`` ones, less the exempt.
+
+    Found times are rounded, so that rankings whose best templates differ share a background.
+    """
     if not config.remove_contamination:
         return ()
-    found = gps[far < config.removal_far]
     exempt = np.abs(found[:, None] - np.array(config.removal_exempt)).min(axis=1, initial=2) <= 1
-    return tuple(sorted({*found[~exempt].tolist(), *config.removal_times}))
+    rounded = np.rint(found[~exempt] / _TIME_STEP) * _TIME_STEP
+    return tuple(sorted({*rounded.tolist(), *config.removal_times}))

@@ -6,6 +6,7 @@ from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import members
 from lrexplore.config import Config
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
+from lrexplore.ranking.noise.background import SETTINGS
 from lrexplore.ranking.noise.contamination import removal_time
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal.snr_time_phase import ln_uniform_density, window_volume
@@ -13,26 +14,54 @@ from lrexplore.ranking.signal.snr_time_phase import ln_uniform_density, window_v
 _PRIOR_SECONDS = 2.0  # of Gaussian noise, so that no rate is ever zero
 
 
-def trigger_rates(observation: Observation, config: Config, removed: tuple[float, ...]) -> Array:
-    """Return triggers per template and second, as [epoch, group, detector].
+class TriggerRates:
+    """Triggers per template and second, as ``mean`` [epoch, group, detector].
 
     Offline an epoch is measured by itself, and online by the detector's previous epoch.
     """
-    epochs, threshold = observation.epochs, config.snr_threshold
-    bandwidth = observation.group_mean(observation.frequency_moments[..., 1])
-    # Rice's rate of peaks; a second holds at most one trigger.
-    gaussian = -np.expm1(-np.sqrt(2 * np.pi) * bandwidth * threshold * np.exp(-(threshold**2) / 2))
-    gone = removal_time(epochs.seconds + 0.5, removed, config)
-    kept = gone > np.repeat(epochs.end, epochs.duration)
-    firsts = np.cumsum(epochs.duration) - epochs.duration
-    counts = np.add.reduceat(observation.counts * kept[:, None, None], firsts, dtype=float)
-    seconds = np.add.reduceat(kept, firsts, dtype=float)[:, None, None]
-    rates = counts / observation.group_sizes[:, None] + _PRIOR_SECONDS * gaussian
-    rates /= seconds + _PRIOR_SECONDS
-    if config.background == "online":
-        for d, on in enumerate(epochs.operating.T):
-            rates[on, :, d] = np.concatenate([gaussian[None, :, d], rates[on, :, d][:-1]])
-    return rates * epochs.operating[:, None, :]
+
+    def __init__(
+        self, observation: Observation, config: Config, removed: tuple[float, ...]
+    ) -> None:
+        epochs, threshold = observation.epochs, config.snr_threshold
+        self._observation, self._window = observation, config.leave_out_window
+        bandwidth = observation.group_mean(observation.frequency_moments[..., 1])
+        # Rice's rate of peaks; a second holds at most one trigger.
+        peaks = np.sqrt(2 * np.pi) * bandwidth * threshold * np.exp(-(threshold**2) / 2)
+        gone = removal_time(epochs.seconds + 0.5, removed, config)
+        self._kept = gone > np.repeat(epochs.end, epochs.duration)
+        self._firsts = np.cumsum(epochs.duration) - epochs.duration
+        counts = np.add.reduceat(
+            observation.counts * self._kept[:, None, None], self._firsts, dtype=float
+        )
+        seconds = np.add.reduceat(self._kept, self._firsts, dtype=float)
+        # One more epoch, with no data, serves where the online search has just begun.
+        counts = np.concatenate([counts / observation.group_sizes[:, None], 0 * counts[:1]])
+        self._counts = counts - _PRIOR_SECONDS * np.expm1(-peaks)
+        self._seconds = np.append(seconds, 0) + _PRIOR_SECONDS
+        self._measured_in = np.repeat(np.arange(len(epochs))[:, None], counts.shape[2], axis=1)
+        if config.background == "online":
+            for d, on in enumerate(epochs.operating.T):
+                self._measured_in[on, d] = np.append(-1, np.flatnonzero(on)[:-1])
+        rates = self._counts / self._seconds[:, None, None]
+        self.mean = np.take_along_axis(rates, self._measured_in[:, None] % len(rates), axis=0)
+        self.mean *= epochs.operating[:, None, :]
+
+    def without_own(self, epoch: Array, group: Array, detector: Array, gps: Array) -> Array:
+        """Return the rate at each trigger, measured without the seconds around it."""
+        observation, measured = self._observation, self._measured_in[epoch, detector]
+        epochs = observation.epochs
+        start, length = epochs.start[measured], epochs.duration[measured] * (measured >= 0)
+        own = gps - start - 0.5 + np.array([[-0.5], [0.5]]) * self._window
+        first, last = self._firsts[measured] + np.clip(np.ceil(own), 0, length).astype(np.intp)
+        counts, seconds = self._counts[measured, group, detector], self._seconds[measured]
+        sizes = observation.group_sizes[group]
+        for step in range(int((last - first).max(initial=0))):
+            second = np.minimum(first + step, len(self._kept) - 1)
+            counted = (first + step < last) & self._kept[second]
+            counts -= counted * observation.counts[second, group, detector] / sizes
+            seconds -= counted
+        return counts / seconds
 
 
 class CoincidenceRates:
@@ -45,12 +74,9 @@ class CoincidenceRates:
     def __init__(
         self, observation: Observation, config: Config, removed: tuple[float, ...]
     ) -> None:
-        self.key = (
-            config.background,
-            removed,
-            removed and (config.removal_window, config.removal_delay, config.record_length),
-        )
-        single, count = trigger_rates(observation, config, removed), len(observation.detectors)
+        self.key = (removed, *(getattr(config, name) for name in SETTINGS))
+        self.triggers = TriggerRates(observation, config, removed)
+        single, count = self.triggers.mean, len(observation.detectors)
 
         def volume(code: int) -> float:
             names = tuple(observation.detectors[d] for d in members(code))
@@ -69,15 +95,22 @@ class CoincidenceRates:
 
 
 class NoiseRate(BuiltInFactor):
-    """−ln P(t, θ | noise), which is proportional to the group's rate μ."""
+    """−ln P(t, θ | noise), which is proportional to the group's rate μ: ``p_of_t_noise``."""
 
     name = "noise_rate"
 
     def __init__(self, rates: CoincidenceRates) -> None:
         self.key, self.table = rates.key, -np.log(rates.total / rates.expected)
+        self._triggers = rates.triggers
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        return self.table[rows.candidates.epoch, rows.group]
+        term = self.table[rows.candidates.epoch, rows.group]
+        if rows.are_draws:
+            return term
+        row, detector, group, _, gps = rows.triggers
+        index = rows.candidates.epoch[row], group, detector
+        change = self._triggers.without_own(*index, gps) / self._triggers.mean[index]
+        return term - rows.sum_triggers(np.log(change))
 
 
 class NoiseDetectors(BuiltInFactor):

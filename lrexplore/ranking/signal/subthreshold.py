@@ -14,16 +14,16 @@ sum without them. In noise its mean is 1.
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import helper, kernel
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.signal.detectors import NetworkVolumes
 from lrexplore.ranking.signal.pair_density import measuring_snr
 from lrexplore.ranking.signal.sources import responses, sky
 
 LAGS = np.arange(-160, 161) / 4096
-"""Seconds after a candidate at which a quiet detector's SNR is needed: the widest delay, and more."""
+"""Seconds after a candidate at which a quiet detector's SNR is needed; it covers any delay."""
 
 _DIRECTIONS, _ORIENTATIONS = 4096, 8
 _WORST_TIME_FIT = 20.0  # χ² of the triggers' times beyond which a direction adds nothing
@@ -46,7 +46,7 @@ def _sources(detectors: tuple[str, ...]) -> tuple[Array, Array]:
     return delay, response.reshape(_DIRECTIONS, _ORIENTATIONS, -1).astype(np.complex64)
 
 
-@njit(inline="always")
+@helper(inline="always")
 def _score(norm: float, overlap: complex, exponent: float) -> float:
     """Return one source's |a|³ ρ_c⁻⁵ exp(ρ_c²/2 − exponent), for |a|² and a†z."""
     coherent = (overlap.real**2 + overlap.imag**2) / norm
@@ -54,7 +54,7 @@ def _score(norm: float, overlap: complex, exponent: float) -> float:
     return np.sqrt(norm / bounded) * norm / bounded**2 * np.exp(coherent / 2 - exponent)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _sums(
     arrival: Array,
     response: Array,
@@ -126,7 +126,9 @@ def ln_bayes_factor(
     arrival, response = _sources(detectors)
     precision = (2 * np.pi * moments[..., 1] * measuring_snr(snr)) ** 2 * (snr > 0)
     relative = horizon / horizon.max(axis=1, keepdims=True)
-    real = [np.ascontiguousarray(one, float) for one in (relative, delay, precision, moments[..., 0])]
+    real = [
+        np.ascontiguousarray(one, float) for one in (relative, delay, precision, moments[..., 0])
+    ]
     z, series = snr * np.exp(1j * phase.astype(float)), np.ascontiguousarray(series, np.complex64)
     sums = np.zeros((len(snr), 2))
     for row, (reach, time, weight, frequency) in enumerate(zip(*real, strict=True)):

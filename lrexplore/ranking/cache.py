@@ -1,0 +1,27 @@
+"""A small cache, so that a rerank redoes only what its change touches."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from threading import RLock
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Cache:
+    """The last ``size`` results of each kind."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._lock = RLock()  # panels rank in the background while a notebook may rank too
+        self._kinds: dict[str, OrderedDict[Hashable, Any]] = {}
+
+    def get(self, kind: str, key: Hashable, build: Callable[[], T]) -> T:
+        """Return the result for ``key``, building it if it is not among the last few."""
+        with self._lock:
+            results = self._kinds.setdefault(kind, OrderedDict())
+            result = results.pop(key) if key in results else build()
+            results[key] = result
+            if len(results) > self._size:
+                results.popitem(last=False)
+            return result

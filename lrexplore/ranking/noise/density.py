@@ -1,0 +1,275 @@
+"""P(ρ, ξ² | noise) of one group and detector: a smoothed histogram, blended with a prior.
+
+Equation ``chisq_noise`` of the paper. The density is the sum of three parts:
+
+- Gaussian noise. It falls too steeply for a kernel, so the kernel smooths the ratio of the counts
+  to the Gaussian expectation. That ratio tends to 1 where there are too few counts to tell.
+- The glitches that were seen: counts three deviations above that, smoothed in the ordinary way.
+- The glitches that were not: a broad law, scaled to the number of loud triggers.
+
+A trigger can be judged without the triggers of its own few seconds. Only the two rows of the
+table that it lies between are then worked out again.
+"""
+
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.coincidence.record import thinning_weight
+from lrexplore.compiling import kernel
+from lrexplore.ranking.grid import SHAPE, Grid, interpolate
+from lrexplore.ranking.noise.glitch_prior import (
+    LOUD_MARGIN,
+    PSEUDOGLITCHES,
+    VARIETY,
+    glitch_prior,
+)
+from lrexplore.ranking.signal import xi2_density
+
+_GAUSSIAN_PSEUDOCOUNT = 1000.0  # triggers; about what 32 s give a group, so that data soon win
+_TRIGGERS_PER_PEAK = 10.0  # neighbouring templates that one fluctuation rings, roughly
+_TRUSTED_COUNT = 3 * _TRIGGERS_PER_PEAK  # under the kernel, these weigh as much as the prior
+_LOWEST = 1e-36  # of a prior; single precision holds no less
+_VARIANCE_STEP = 0.01  # in ln; groups whose variances of ξ² round alike share their priors
+
+
+class _Priors(NamedTuple):
+    """Tables [ρ, ξ²] that depend on no trigger, and the grid's weights."""
+
+    gaussian: Array
+    """The density of peaks in Gaussian noise."""
+    expected: Array
+    """What the kernel sums to for one such peak, and ``scatter`` the variance of that sum."""
+    scatter: Array
+    spread: Array
+    """From a sum under the kernel to a density."""
+    along_snr: Array
+    along_xi2: Array
+    ln_xi2_width: Array
+
+
+class _Glitches(NamedTuple):
+    """`glitch_prior`, its integral, and the size of the group."""
+
+    density: Array
+    integral: float
+    templates: float
+
+
+class _Counts(NamedTuple):
+    """Each trigger's cell, how many it stands for, its say under the kernel, and 1 if loud."""
+
+    row: Array
+    column: Array
+    weight: Array
+    say: Array
+    loud: Array
+
+
+class LnDensity(NamedTuple):
+    """ln P(ρ), ln P(ln ξ² | ρ), and the share of the triggers there that are due to glitches."""
+
+    snr: Array
+    xi2: Array
+    glitch_share: Array
+
+
+@cache
+def _smoothing_kernel(size: int, width: float) -> Array:
+    distance = (np.arange(size)[:, None] - np.arange(size)) / width
+    return np.where(np.abs(distance) < 7, np.exp(-np.minimum(distance**2 / 2, 30)), 0.0)
+
+
+@lru_cache(maxsize=256)
+def _priors(variance_level: int, threshold: float, width: float) -> _Priors:
+    grid, variance = Grid(threshold), float(np.exp(variance_level * _VARIANCE_STEP))
+    snr, area = grid.snr[:, None], np.outer(grid.snr_width, grid.ln_xi2_width)
+    ln_xi2 = xi2_density.two_moment(np.array([variance, 1, 0]), snr, grid.xi2, (0.0, 0.0))
+    gaussian = snr * grid.xi2 * np.exp(np.maximum(ln_xi2 - (snr**2 - threshold**2) / 2, -90))
+    gaussian = np.where(gaussian > _LOWEST, gaussian, 0.0)
+    along_snr, along_xi2 = (_smoothing_kernel(size, width) for size in SHAPE)
+    # Dividing by the thinning gives each recorded trigger an equal say.
+    thinning = thinning_weight(snr, threshold)
+    recorded = gaussian * area / thinning
+    tables = (
+        gaussian,
+        along_snr @ recorded @ along_xi2,
+        _TRIGGERS_PER_PEAK * (along_snr**2 @ recorded @ along_xi2**2),
+        thinning / (along_snr @ area @ along_xi2),
+    )
+    return _Priors(
+        *(table.astype(np.float32) for table in tables),  # type: ignore[call-arg]
+        along_snr,
+        along_xi2,
+        grid.ln_xi2_width,
+    )
+
+
+@kernel(fastmath=True, error_model="numpy")
+def _density_row(
+    priors: _Priors,
+    glitches: _Glitches,
+    row: int,
+    found: Array,
+    total: float,
+    loud: float,
+    out: Array,
+) -> float:
+    """Set ``out`` to the triggers per unit ρ and ln ξ² along one row, and return their integral.
+
+    ``found`` is the row's counts under the kernel, ``total`` the number of all triggers, and
+    ``loud`` the number of loud ones.
+    """
+    seen_share = loud / (loud + VARIETY * glitches.templates)
+    unseen = PSEUDOGLITCHES * glitches.templates + (1 - seen_share) * loud
+    integral = 0.0
+    for j in range(len(out)):
+        count, expected = max(found[j], 0.0), total * priors.expected[row, j]
+        inverse = 1 / (expected + _TRUSTED_COUNT)
+        excess = max(count - expected - 3 * np.sqrt(total * priors.scatter[row, j]), 0.0)
+        out[j] = (
+            priors.gaussian[row, j]
+            * (total * (count + _TRUSTED_COUNT) * inverse + _GAUSSIAN_PSEUDOCOUNT)
+            + seen_share * excess * _TRUSTED_COUNT * inverse * priors.spread[row, j]
+            + unseen * glitches.density[row, j]
+        )
+        integral += out[j] * priors.ln_xi2_width[j]
+    return integral
+
+
+@kernel(fastmath=True, error_model="numpy")
+def _without_own(
+    priors: _Priors,
+    glitches: _Glitches,
+    found: Array,
+    counts: _Counts,
+    x: Array,
+    y: Array,
+    first: Array,
+    last: Array,
+) -> Array:
+    """Return `LnDensity` at grid positions, each without the counts from ``first`` to ``last``.
+
+    P(ρ) is left in triggers per unit ρ, over their number and the pseudocounts.
+    """
+    result = np.zeros((3, len(x)))
+    pseudocount = _GAUSSIAN_PSEUDOCOUNT + PSEUDOGLITCHES * glitches.templates * glitches.integral
+    every, every_loud = counts.weight.sum(), counts.loud.sum()
+    rest, density = np.empty(found.shape[1]), np.empty(found.shape[1])
+    for n in range(len(x)):
+        total, loud = every, every_loud
+        for own in range(first[n], last[n]):
+            total, loud = total - counts.weight[own], loud - counts.loud[own]
+        total, loud = max(total, 0.0), max(loud, 0.0)
+        i, j = int(x[n]), int(y[n])
+        for row in (i, i + 1):
+            for k in range(len(rest)):
+                rest[k] = found[row, k]
+            for own in range(first[n], last[n]):
+                size = counts.say[own] * priors.along_snr[counts.row[own], row]
+                if size > 0:
+                    spread = priors.along_xi2[counts.column[own]]
+                    for k in range(len(rest)):
+                        rest[k] -= size * spread[k]
+            for k in range(len(rest)):  # what is left of a cancellation is rounding error
+                rest[k] = rest[k] if rest[k] > 1e-12 * found[row, k] else 0.0
+            marginal = _density_row(priors, glitches, row, rest, total, loud, density)
+            near = 1 - abs(x[n] - row)
+            result[0, n] += near * np.log(marginal / (total + pseudocount))
+            for column in (j, j + 1):
+                share = near * (1 - abs(y[n] - column))
+                gaussian = (total + _GAUSSIAN_PSEUDOCOUNT) * priors.gaussian[row, column]
+                result[1, n] += share * np.log(density[column] / marginal)
+                result[2, n] += share * max(1 - gaussian / density[column], 0.0)
+    return result
+
+
+class NoiseDensity:
+    """The noise density that some triggers of one group and detector give.
+
+    Args:
+        snr: Each trigger's SNR.
+        xi2: Each trigger's ξ².
+        weight: How many triggers each stands for.
+        variance: The variance of this ξ² in Gaussian noise.
+        templates: The size of the group, which scales the prior's glitches.
+        chirp_mass: The group's median, which decides their ξ².
+        threshold: The lowest SNR of a trigger.
+        smoothing: The width of the kernel, in bins.
+    """
+
+    def __init__(
+        self,
+        snr: Array,
+        xi2: Array,
+        weight: Array,
+        variance: float,
+        templates: int,
+        chirp_mass: float,
+        threshold: float,
+        smoothing: float,
+    ) -> None:
+        self.grid = Grid(threshold)
+        glitch = np.maximum(glitch_prior(chirp_mass, variance, threshold), _LOWEST)
+        integral = self.grid.snr_width @ glitch @ self.grid.ln_xi2_width
+        self._glitches = _Glitches(glitch.astype(np.float32), float(integral), float(templates))
+        self._priors = _priors(round(np.log(variance) / _VARIANCE_STEP), threshold, smoothing)
+        x, y, _ = self.grid.locate(snr, xi2)
+        row, column = (x + 0.5).astype(np.intp), (y + 0.5).astype(np.intp)
+        weight = weight.astype(float)
+        say = weight / thinning_weight(self.grid.snr, threshold)[row]
+        self._counts = _Counts(row, column, weight, say, weight * (snr > threshold + LOUD_MARGIN))
+
+    def histogram(self, weights: Array | None = None) -> Array:
+        """Return the weighted counts, [ρ, ξ²]."""
+        cell = self._counts.row * SHAPE[1] + self._counts.column
+        weights = self._counts.weight if weights is None else weights
+        return np.bincount(cell, weights, SHAPE[0] * SHAPE[1]).reshape(SHAPE)
+
+    @cached_property
+    def _found(self) -> Array:
+        return self._priors.along_snr @ self.histogram(self._counts.say) @ self._priors.along_xi2
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array, float]:
+        """Return ln P(ρ), ln P(ln ξ² | ρ), and the offset of `_without_own`'s ln P(ρ)."""
+        total, loud, density = self._counts.weight.sum(), self._counts.loud.sum(), np.empty(SHAPE)
+        marginal = np.array(
+            [
+                _density_row(self._priors, self._glitches, row, found, total, loud, density[row])
+                for row, found in enumerate(self._found)
+            ]
+        )
+        integral = marginal @ self.grid.snr_width
+        number = (
+            total
+            + _GAUSSIAN_PSEUDOCOUNT
+            + PSEUDOGLITCHES * self._glitches.templates * self._glitches.integral
+        )
+        ln_xi2 = np.log(density / marginal[:, None]).astype(np.float32)
+        return np.log(marginal / integral), ln_xi2, float(np.log(integral / number))
+
+    @property
+    def ln_snr(self) -> Array:
+        """ln P(ρ) at the grid's SNRs."""
+        return self._tables[0]
+
+    @property
+    def ln_xi2(self) -> Array:
+        """ln P(ln ξ² | ρ) on the grid, [ρ, ξ²]."""
+        return self._tables[1]
+
+    def look_up(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Return ln P(ρ) and ln P(ln ξ² | ρ) at grid positions, from all the triggers."""
+        ln_xi2 = interpolate(self.ln_xi2[None], np.zeros(len(x), np.intp), x, y)
+        return np.interp(x, np.arange(SHAPE[0]), self.ln_snr), ln_xi2
+
+    def leaving_out(self, x: Array, y: Array, first: Array, last: Array) -> LnDensity:
+        """Return the density at grid positions, each without the triggers ``first`` to ``last``."""
+        position = x.astype(float), y.astype(float)
+        snr, xi2, share = _without_own(
+            self._priors, self._glitches, self._found, self._counts, *position, first, last
+        )
+        return LnDensity(snr - self._tables[2], xi2, share)

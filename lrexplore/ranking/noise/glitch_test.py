@@ -1,0 +1,49 @@
+"""Does a glitch's shape fit a trigger's strain better than its template does?
+
+Noise triggers at one ρ and ξ² are a mixture. A share φ is due to glitches, and the rest to
+Gaussian noise. Gaussian noise that reaches SNR ρ has the template's shape, just as a signal has,
+so the test can only tell signals from the share φ. With r the ratio of the fit's density for
+glitches and for signals, the likelihood ratio gains the factor 1 / (1 − φ + φ r).
+"""
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
+from lrexplore.ranking.noise.background import Background
+
+UNFITTED_SHARE = 0.05
+_MARGINS = np.array([4.0, 8.0])
+_HIGHEST_LN_RATIO = 12.0
+
+
+def glitch_term(snr: Array, glitch_snr: Array, glitch_share: Array) -> Array:
+    """Return −ln(1 − φ + φ r) for each trigger, and 0 for one that has no glitch fit.
+
+    Args:
+        snr: The trigger's SNR.
+        glitch_snr: [..., 2], the SNR of the best blip and of the best arch near it.
+        glitch_share: φ.
+    """
+    advantage = np.square(glitch_snr, dtype=float) - np.square(snr, dtype=float)[..., None]
+    ln_fits = np.minimum((advantage - _MARGINS) / 2, _HIGHEST_LN_RATIO)
+    ratio = UNFITTED_SHARE + np.exp(ln_fits).sum(axis=-1)
+    return -np.log1p(glitch_share * (ratio - 1)) * glitch_snr.any(axis=-1)
+
+
+class GlitchTest(BuiltInFactor):
+    """Σ over detectors of `glitch_term`."""
+
+    name = "glitch_test"
+
+    def __init__(self, background: Background) -> None:
+        self.background, self.key = background, background.key
+
+    def evaluate(self, rows: IndexedCandidates) -> Array:
+        fits, triggers = rows.candidates.glitch_snr, rows.triggers
+        if fits is None:
+            return np.zeros(len(rows))
+        share = self.background.ln_density(rows).glitch_share
+        return rows.sum_triggers(
+            glitch_term(triggers.snr, fits[triggers.row, triggers.detector], share)
+        )

@@ -1,0 +1,85 @@
+"""A run's candidates, time slides and noise draws, made ready once for any number of rankings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.ranking.cache import Cache
+from lrexplore.ranking.likelihood import SharedModels, WithSubsets
+from lrexplore.ranking.observation import Observation
+from lrexplore.significance.draws import draw_noise
+
+_ROWS_PER_PIECE = 100_000  # slid candidates that are ranked at a time
+
+
+class CandidateStore:
+    """The zero-lag ``candidates`` and the ``slides``, each sorted by slide index and then time."""
+
+    def __init__(
+        self, observation: Observation, candidates: Candidates, slides: Candidates
+    ) -> None:
+        self.observation, self.candidates, self.slides = observation, candidates, slides
+        self.models = SharedModels(observation)
+        self._draws = Cache(2)
+
+    @cached_property
+    def zero_lag(self) -> WithSubsets:
+        """The candidates of the data as they are."""
+        return WithSubsets(self.candidates, self.observation)
+
+    def draws(self, count: int) -> tuple[WithSubsets, Array]:
+        """Return the noise draws and the logarithm of the density that they were drawn from."""
+
+        def build() -> tuple[WithSubsets, Array]:
+            candidates, ln_density = draw_noise(self.observation, count)
+            return WithSubsets(candidates, self.observation, are_draws=True), ln_density
+
+        return self._draws.get("draws", count, build)
+
+    @property
+    def slide_count(self) -> int:
+        """The highest slide index."""
+        return int(self.observation.epochs.slides.max())
+
+    def slid_time(self, first: int = 1, last: int | None = None) -> float:
+        """Return the seconds of data in slides ``first`` to ``last``."""
+        return float(self.slides_per_epoch(first, last) @ self.observation.epochs.duration)
+
+    def slides_per_epoch(self, first: int = 1, last: int | None = None) -> Array:
+        """Return how many of the slides ``first`` to ``last`` each epoch has."""
+        slides = self.observation.epochs.slides
+        return np.maximum(
+            np.minimum(slides, self.slide_count if last is None else last) - first + 1, 0
+        )
+
+    @cached_property
+    def _piece_ends(self) -> Array:
+        """The last slide index of each piece. The first slide is never split."""
+        full = self.slides.trial[_ROWS_PER_PIECE::_ROWS_PER_PIECE]
+        return np.unique(np.append(np.maximum(full - 1, 1), self.slide_count))
+
+    @property
+    def first_piece_slides(self) -> int:
+        """How many slides the piece holds that stays ready between rankings."""
+        return int(self._piece_ends[0])
+
+    def _piece(self, first: int, last: int) -> WithSubsets:
+        slid = self.slides[slice(*np.searchsorted(self.slides.trial, [first, last + 1]))]
+        epochs = self.observation.epochs[slid.epoch]
+        before = slid.unslid(epochs.start, epochs.duration, epochs.operating)
+        return WithSubsets(replace(slid, slid_from=before), self.observation)
+
+    @cached_property
+    def _first_piece(self) -> WithSubsets:
+        return self._piece(1, self.first_piece_slides)
+
+    def slide_pieces(self, last: int) -> Iterator[WithSubsets]:
+        """Yield whole slides, a piece at a time, until slide ``last`` is among them."""
+        yield self._first_piece
+        for previous, end in zip(self._piece_ends, self._piece_ends[1:], strict=False):
+            if previous < last:
+                yield self._piece(int(previous) + 1, int(end))
