@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _STATIC = {"text/plain", "text/html", "text/markdown", "text/latex", "image/png", "image/svg+xml"}
-_PANEL_NOTE = "*A live panel appears here in JupyterLab; `lrexplore lab` opens this notebook.*"
+_PANEL_NOTE = "<p><em>In JupyterLab this is a live panel: run <code>lrexplore lab</code>.</em></p>"
 
 
 def kept_copy(name, notebook):
@@ -39,16 +39,16 @@ def executed(notebook):
 
 
 def static_outputs(cell):
-    """Yield the outputs that mean something without a kernel, and a note for each panel."""
+    """Yield the outputs that mean something without a kernel. A panel leaves its still picture."""
     for output in cell.outputs:
         if "data" not in output:
             yield output
-        elif _WIDGET in output.data and "image/png" not in output.data:
-            if "panel" in cell.source:  # other widgets are progress bars
-                yield nbformat.v4.new_output("display_data", {"text/markdown": _PANEL_NOTE})
-        elif "<script" not in output.data.get("text/html", ""):
-            if any("javascript" in kind for kind in output.data):
-                continue
+            continue
+        html = output.data.get("text/html", "")
+        is_live = _WIDGET in output.data or any("javascript" in kind for kind in output.data)
+        if "lrexplore-hint" in html:
+            yield nbformat.v4.new_output("display_data", {"text/html": _PANEL_NOTE})
+        elif not is_live and "<script" not in html:
             output.data = {kind: value for kind, value in output.data.items() if kind in _STATIC}
             if output.data:
                 yield output

@@ -1,0 +1,227 @@
+"""SGNL's files for one bin, as the models that lrexplore ranks with."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lrexplore.arrays import Array
+from lrexplore.components.sgnl_table import StoredSignalXi2
+from lrexplore.config import Config
+from lrexplore.detectors.geometry import detector_name
+from lrexplore.errors import InputError
+from lrexplore.io.files import PathLike, existing_file
+from lrexplore.io.sgnl import documents
+from lrexplore.io.sgnl.likelihood_ratio import (
+    SHAPE,
+    LikelihoodRatio,
+    read_likelihood_ratio,
+)
+from lrexplore.io.sgnl.svd_bank import SvdBank, read_svd_bank
+from lrexplore.io.sgnl.triggers import read_triggers
+from lrexplore.ranking.signal.xi2_model import SignalXi2, Xi2Moments
+
+DEFAULT_RANGE = (0.001, 0.3)
+"""SGNL's mismatch range, which is taken to apply where no file records one."""
+
+_SUFFIXES = (".xml", ".xml.gz", ".sqlite")
+
+
+class Files:
+    """The files of one bin of an SGNL search, from `open_files`.
+
+    SGNL evaluates its models at its own ξ², which is 1 to 4% below ours. To see what SGNL would do,
+    give the models here the ``xi2_sgnl`` columns of `triggers`, as `xi2_terms` does.
+
+    Attributes:
+        detectors: All that any file names.
+        banks: The `SvdBank` of each detector that has one.
+        prior: The `LikelihoodRatio` that holds the signal model, or None.
+        background: The `LikelihoodRatio` that holds the noise counts, or None.
+        triggers: The events of all databases, as `read_triggers` gives them, or None.
+    """
+
+    def __init__(self, given: tuple[str, ...], paths: list[Path]) -> None:
+        kinds = {path: documents.kind_of(path) for path in paths}
+
+        def of_kind(kind: str) -> list[Path]:
+            return [path for path in kinds if kinds[path] == kind]
+
+        self._given = given
+        self._own_models: dict[str, SignalXi2] = {}
+        banks = {path: read_svd_bank(path) for path in of_kind(documents.SVD_BANK)}
+        ratios = {path: read_likelihood_ratio(path) for path in of_kind(documents.LIKELIHOOD_RATIO)}
+        self._template_ids = _common_templates(banks, ratios)
+        self.banks = {one.detector: one for one in banks.values()}
+        if len(self.banks) < len(banks):
+            raise InputError(f"give one SVD bank for each detector, not {_names(banks)}")
+        self.prior, self.background = _holder(ratios, "signal"), _holder(ratios, "noise")
+        tables = [read_triggers(path, [*banks.values()]) for path in of_kind(documents.DATABASE)]
+        self.triggers = pd.concat(tables, ignore_index=True) if tables else None
+        seen = {name[-2:] for table in tables for name in table if name.startswith("phase_")}
+        ranked = {name for one in ratios.values() for name in one.detectors}
+        self.detectors = tuple(sorted({*self.banks, *ranked, *seen}))
+
+    def __repr__(self) -> str:
+        return f"lx.sgnl.open_files({', '.join(map(repr, self._given))})"
+
+    @property
+    def mismatch_range(self) -> tuple[float, float]:
+        """SGNL's mismatch range: as the prior records it, or else SGNL's default."""
+        return (self.prior and self.prior.mismatch_range) or DEFAULT_RANGE
+
+    def detector(self, detector: str | None = None) -> str:
+        """Return the standard name of one of `detectors`. Here and below, None is the first."""
+        name = detector_name(detector) if detector else next(iter(self.detectors), "")
+        if name not in self.detectors:
+            raise InputError(f"these files have {', '.join(self.detectors)}, and no {detector}")
+        return name
+
+    def bank(self, detector: str | None = None) -> SvdBank:
+        """Return a detector's SVD bank, or the first that was given if it has none."""
+        if not self.banks:
+            raise InputError("the signal model needs the templates; add this bin's SVD bank")
+        return self.banks.get(self.detector(detector)) or next(iter(self.banks.values()))
+
+    def signal_xi2(
+        self,
+        detector: str | None = None,
+        mismatch_range: ArrayLike | None = None,
+        *,
+        source: str = "templates",
+    ) -> SignalXi2:
+        """Return P(ξ² | ρ, signal) in the paper's form.
+
+        Args:
+            detector: Whose `bank` to take.
+            mismatch_range: The lowest and highest mismatch factor k; by default SGNL's.
+            source: ``templates`` works the moments out from the bank's templates, as IMRPhenomD,
+                and its PSD. ``sums`` takes those that SGNL stored in the bank.
+        """
+        svd = self.bank(detector)
+        if source == "sums":
+            model = SignalXi2(Xi2Moments(*svd.moments))
+        elif source == "templates":
+            if svd.detector not in self._own_models:
+                own = SignalXi2.from_templates(svd.bank, svd.curve, config=_settings(svd))
+                self._own_models[svd.detector] = own
+            model = self._own_models[svd.detector]
+        else:
+            raise InputError(f"source must be 'templates' or 'sums', not {source!r}")
+        limits = self.mismatch_range if mismatch_range is None else mismatch_range
+        return model.replace(mismatch_range=limits)
+
+    def sgnl_signal_xi2(self, detector: str | None = None) -> StoredSignalXi2 | SignalXi2:
+        """Return SGNL's own P(ξ² | ρ, signal): the prior's table, or else the bank's sums."""
+        name = self.detector(detector)
+        if self.prior and name in self.prior.detectors:
+            return StoredSignalXi2(self.prior.signal[name])
+        return self.signal_xi2(name, source="sums")
+
+    def noise_counts(self, detector: str | None = None) -> Array:
+        """Return the noise histogram [ρ, ξ²/ρ²] of `background`; all zero if there is none."""
+        name = self.detector(detector)
+        if self.background and name in self.background.detectors:
+            return self.background.noise[name]
+        return np.zeros(SHAPE)
+
+    def xi2_terms(self, mismatch_range: ArrayLike | None = None) -> pd.DataFrame:
+        """Return how the ξ² term of ln L would move under our model with another mismatch range.
+
+        Args:
+            mismatch_range: The lowest and highest mismatch factor k; by default SGNL's.
+
+        Returns:
+            One row for each trigger of this bin's templates. An event's ln L moves by the sum of
+            its rows' ``shift``.
+
+            - ``event``: its row in `triggers`.
+            - ``gps``, ``detector``, ``snr``, ``xi2_sgnl``: the trigger; its time is in s.
+            - ``ln_signal_sgnl``, ``ln_signal``: ln P(ξ² | ρ, signal) of `sgnl_signal_xi2`, and of
+              `signal_xi2` with this range.
+            - ``shift``: ``ln_signal`` less ``ln_signal_sgnl``.
+        """
+        if self.triggers is None:
+            raise InputError("these files have no triggers; add a trigger database")
+        self.bank()
+        events = self.triggers[self.triggers["template"].isin(self._template_ids)]
+        parts = []
+        for name in self.detectors:
+            own = events.reindex(columns=["gps", f"dt_{name}", f"snr_{name}", f"xi2_sgnl_{name}"])
+            own = own.dropna()
+            gps, delay, snr, xi2 = own.to_numpy(float).T
+            part = {
+                "event": own.index,
+                "gps": gps + delay,
+                "detector": name,
+                "snr": snr,
+                "xi2_sgnl": xi2,
+                "ln_signal_sgnl": self.sgnl_signal_xi2(name).logpdf(xi2, snr),
+                "ln_signal": self.signal_xi2(name, mismatch_range).logpdf(xi2, snr),
+            }
+            parts.append(pd.DataFrame(part))
+        table = pd.concat(parts).sort_values(["event", "detector"], ignore_index=True)
+        return table.assign(shift=table["ln_signal"] - table["ln_signal_sgnl"])
+
+
+def _settings(svd: SvdBank) -> Config:
+    """Return the paper's settings, with the bank's band and its ξ² window in seconds."""
+    config = Config.preset("o4")
+    length = svd.autocorrelation_length // 2 * config.sample_rate // svd.sample_rate * 2 + 1
+    return config.replace(f_low=svd.f_low, autocorrelation_length=(length, length))
+
+
+def _names(files: dict[Path, SvdBank] | dict[Path, LikelihoodRatio]) -> str:
+    return " and ".join(path.name for path in files)
+
+
+def _common_templates(
+    banks: dict[Path, SvdBank], ratios: dict[Path, LikelihoodRatio]
+) -> frozenset[int]:
+    """Return the ids of the bin's templates, on which all files must agree."""
+    ids = {path: frozenset(one.template_ids) for path, one in banks.items()}
+    ids |= {path: frozenset(one.template_counts.index) for path, one in ratios.items()}
+    first = next(iter(ids), None)
+    for path in ids:
+        if first and ids[path] != ids[first]:
+            raise InputError(f"{first} and {path} have different templates; give one bin's files")
+    return ids[first] if first else frozenset()
+
+
+def _holder(ratios: dict[Path, LikelihoodRatio], kind: str) -> LikelihoodRatio | None:
+    """Return the file whose ``signal`` or ``noise`` histograms are filled."""
+    filled = {
+        path: one for path, one in ratios.items() if any(map(np.any, getattr(one, kind).values()))
+    }
+    tables = [[*getattr(one, kind).values()] for one in filled.values()]
+    if not all(np.array_equal(one, tables[0]) for one in tables):
+        raise InputError(
+            f"{_names(filled)} have different {kind} histograms; choose one, or merge them with "
+            "strike-marginalize-likelihood"
+        )
+    # A search's own file repeats the prior's table, but not the options that made it.
+    return max(filled.values(), key=lambda one: bool(one.mismatch_range), default=None)
+
+
+def open_files(*paths: PathLike) -> Files:
+    """Read the files of one bin of an SGNL search. Each is recognised by its content.
+
+    Args:
+        *paths: SVD banks, likelihood-ratio files and trigger databases, in any order; or a folder,
+            for all its ``.xml``, ``.xml.gz`` and ``.sqlite`` files. Any kind may be left out.
+    """
+    if len(paths) == 1 and isinstance(paths[0], list | tuple):
+        paths = tuple(paths[0])
+    if not paths or not all(isinstance(one, str | os.PathLike) for one in paths):
+        raise InputError(f"give the paths of SGNL's files, or their folder, not {paths!r:.80}")
+    found: list[Path] = []
+    for path in paths:
+        if not (folder := Path(path).expanduser()).is_dir():
+            found.append(existing_file(path))
+        elif inside := sorted(one for one in folder.iterdir() if one.name.endswith(_SUFFIXES)):
+            found += inside
+        else:
+            raise InputError(f"{folder} holds no file that ends in {', '.join(_SUFFIXES)}")
+    return Files(tuple(map(str, paths)), [*{one.resolve(): one for one in found}.values()])

@@ -1,0 +1,42 @@
+import shlex
+from dataclasses import fields
+
+import pytest
+
+import lrexplore as lx
+from lrexplore.cli import main
+
+# Another value for each setting that has an option, and the option that must follow it.
+CHANGES = {
+    "mismatch_range": ((0.002, 0.1), "--mismatch-min 0.002 --mismatch-max 0.1"),
+    "coincidence_slack": (0.002, "--coincidence-threshold 0.002"),
+    "snr_threshold": (4.5, "--snr-min 4.5"),
+    "psd_segment": (8, "--psd-fft-length 8"),
+    "gate_threshold": (25, "--ht-gate-threshold 25"),
+    "f_low": (25, "--flow 25"),
+    "group_size": (500, "--n 500"),
+    "sample_rate": (1024, "--sample-rate 1024 --autocorrelation-length 175"),
+    "autocorrelation_length": ((201, 201), "--autocorrelation-length 201"),
+    "removal_times": ((1240000100.7,), "--gps-time 1240000100"),
+    "approximant": ("IMRPhenomXAS", "#   approximant = 'IMRPhenomXAS'"),
+}
+
+
+def test_every_setting_has_an_option_or_is_listed():
+    listed = lx.sgnl.options().without_counterpart
+    assert sorted([*listed, *CHANGES]) == sorted(one.name for one in fields(lx.Config))
+
+
+@pytest.mark.parametrize("name", CHANGES)
+def test_the_option_follows_the_setting(name):
+    value, text = CHANGES[name]
+    assert text in str(lx.sgnl.options(lx.Config(**{name: value})))
+    assert text not in str(lx.sgnl.options())
+
+
+def test_the_command_prints_a_script_and_marks_what_differs(capsys):
+    assert main(["sgnl", "--config", "o4", "--set", "single_penalty=-5"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert [line.split()[1] for line in lines if "DIFFERS" in line] == ["single_penalty"]
+    commands = [words for line in lines if (words := shlex.split(line, comments=True))]
+    assert len(commands) == 5 and all(words[0].startswith("sgnl-") for words in commands)
