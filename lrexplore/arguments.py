@@ -1,4 +1,4 @@
-"""Checks of the arrays that users hand to the public models and filters."""
+"""Checks of the arguments that users hand to the public models and filters."""
 
 from dataclasses import fields, replace
 from numbers import Integral
@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from lrexplore.arrays import Array
+from lrexplore.bank.bank import Bank
+from lrexplore.config import Config
 from lrexplore.errors import InputError, nearest
 
 Seed = int | np.random.Generator | None
@@ -90,3 +92,16 @@ def changed(model: Any, changes: dict[str, Any]) -> Any:
             f"{nearest(name, known)!r}?"
         )
     return replace(model, **changes)
+
+
+def check_bank(bank: Any) -> None:
+    """Refuse anything but a bank with a template or more."""
+    if not isinstance(bank, Bank) or len(bank) == 0:
+        raise InputError("bank must be a Bank with a template or more, such as Bank(30, 25)")
+
+
+def settings_or_default(config: Any) -> Config:
+    """Return the settings that were given, or the default ones for ``None``."""
+    if not isinstance(config, Config | None):
+        raise InputError(f"config must be a Config, such as run.config, not {config!r:.60}")
+    return config or Config()

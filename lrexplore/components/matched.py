@@ -1,25 +1,22 @@
 """The plain matched filter on a short stretch of one detector, with every step in view."""
 
-import math
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
+from lrexplore.arguments import check_bank, index, number, settings_or_default
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.waveforms import check_in_band, chirp_time
-from lrexplore.conditioning.whitening import EDGE, Whitened, condition
+from lrexplore.components.strain import WhitenedStrain, one_stretch
+from lrexplore.conditioning.whitening import EDGE, Whitened
 from lrexplore.config import Config
-from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine.ratio import LONG_WINDOW_BELOW, WINDOW_RATE
 from lrexplore.filtering.reference import ReferenceFilter
-from lrexplore.io.strain.opening import open_strain
 from lrexplore.results.details import STRAIN_AFTER, STRAIN_BEFORE, Detail
-from lrexplore.simulate.simulation import Simulation
 
 MAX_SAMPLES = 2**26
 """Templates times samples: every template is held at full length, in about 0.5 GB at this limit."""
@@ -29,10 +26,10 @@ class MatchedFilter:
     """One detector's whitened strain and a bank, which serves as the group for ξ²_b.
 
     ``whitened`` has unit variance and is sampled at ``time`` s after the GPS second ``start``.
-    Templates are numbered by their row in ``bank``. Nothing is gated.
+    Templates are numbered by their row in ``bank``. Nothing is gated unless `filters.gate` did it.
     """
 
-    def __init__(self, detector: str, data: Whitened, bank: Bank, config: Config) -> None:
+    def __init__(self, detector: str | None, data: Whitened, bank: Bank, config: Config) -> None:
         self.detector, self.bank, self.config = detector, bank, config
         self.start, self.whitened = data.start, data.samples
         self.time = np.arange(len(data.samples)) / data.rate
@@ -41,12 +38,10 @@ class MatchedFilter:
 
     def __repr__(self) -> str:
         seconds, templates = self._filter.duration, len(self.bank)
-        return f"<MatchedFilter of {self.detector}: {seconds} s, {templates} templates>"
+        return f"<MatchedFilter of {self.detector or 'strain'}: {seconds} s, {templates} templates>"
 
     def _row(self, template: int) -> int:
-        if not (isinstance(template, Integral) and 0 <= int(template) < len(self.bank)):
-            raise InputError(f"template must be from 0 to {len(self.bank) - 1}, not {template}")
-        return int(template)
+        return index("template", template, len(self.bank))
 
     def _lags(self, row: int) -> Array:
         """Return the samples, counted from a trigger, that its ξ²_a sums."""
@@ -82,10 +77,14 @@ class MatchedFilter:
         return lags / self._data.rate, self._series(power)[lags]
 
     def peaks(self, template: int = 0, threshold: float | None = None) -> pd.DataFrame:
-        """Return a template's triggers, loudest first: each second's peak, if above threshold."""
+        """Return a template's triggers, loudest first: each second's peak, if above threshold.
+
+        The columns are ``gps`` and ``time`` (s after `start`), ``snr``, ``phase`` in rad,
+        ``xi2_a``, ``xi2_b`` and ``xi2_ab``. The default ``threshold`` is the search's.
+        """
         row = self._row(template)
         threshold = self.config.snr_threshold if threshold is None else threshold
-        if not threshold >= 3:
+        if number("threshold", threshold) < 3:
             raise InputError(f"threshold must be an SNR of 3 or more, not {threshold}")
         length = len(self._lags(row))
         rows = [
@@ -99,7 +98,7 @@ class MatchedFilter:
     def detail(self, gps: float, template: int = 0) -> Detail:
         """Return what the two ξ² compare at any time, in the form that `Run.detail` gives."""
         row, (first, last) = self._row(template), self._searched
-        if not first <= gps <= last:
+        if not first <= number("gps", gps) <= last:
             raise InputError(f"gps must be from {first} to {last}, not {gps}")
         reference, own = self._filter, self._filter.templates[row]
         data = reference.data * np.exp(2j * np.pi * reference.frequency * (gps - self.start))
@@ -127,34 +126,45 @@ def matched_filter(
     strain: Any,
     bank: Bank,
     *,
+    psd: Any = None,
     detector: str | None = None,
     span: tuple[float, float] | None = None,
     config: Config | None = None,
 ) -> MatchedFilter:
     """Whiten one detector's strain as `search` does, ready to be filtered with a few templates.
 
-    ``strain`` is anything that `search` takes, with no gap inside the GPS interval ``span``.
-    ``detector`` chooses where it holds several.
+    Args:
+        strain: Anything that `filters.whiten` takes, or what it or `filters.gate` returned.
+        bank: The templates. Each is held at full length, so this suits tens of them.
+        psd: The noise to whiten with, as for `filters.whiten`; by default the strain's own.
+        detector: Which one to take, where the strain holds several.
+        span: The GPS interval to take. The strain must have no gap inside it.
+        config: The settings; by default those that the strain was whitened with, or `Config`'s.
+
+    Example:
+        In Gaussian noise the complex SNR has ⟨|z|²⟩ = 2.
+
+        >>> noise = lx.Simulation({"H1": "ligo-o3"}, 32, seed=0)
+        >>> z = lx.filters.matched_filter(noise, lx.Bank(30, 25)).snr(template=0)
+        >>> round(np.mean(abs(z[4096:-4096]) ** 2))
+        2
     """
-    config = config or Config()
-    if not isinstance(bank, Bank) or len(bank) == 0:
-        raise InputError("bank must be a Bank with a template or more, such as Bank(30, 25)")
+    check_bank(bank)
+    if isinstance(strain, WhitenedStrain):
+        if not (psd is None and detector is None and span is None):
+            raise InputError("this strain is whitened already; give psd, detector and span to whiten")
+        white, config = strain, strain.settings(config)
+        seconds = white.end - white.start
+    else:
+        config = settings_or_default(config)
+        stretch = one_stretch(strain, detector, span, config, estimating=psd is None)
+        white, seconds = None, stretch.end - stretch.start
     check_in_band(bank, config.f_low)
-    inputs = strain.sources() if isinstance(strain, Simulation) else strain
-    sources = open_strain(inputs, veto_category=config.veto_category, span=span)
-    name = detector_name(detector) if detector else next(iter(sources))
-    if name not in sources or (detector is None and len(sources) > 1):
-        raise InputError(f"detector must be one of those in the strain: {', '.join(sources)}")
-    segments, shortest = sources[name].segments, 4 * config.psd_segment
-    if len(segments) != 1:
-        raise InputError(f"{name} has {len(segments)} stretches of data; give a span inside one")
-    start, end = math.ceil(segments[0][0]), math.floor(segments[0][1])
-    if end - start < shortest:
-        raise InputError(f"{name} has {end - start} s of data, and {shortest} s are needed")
-    seconds = end - start + chirp_time(bank.chirp_mass, config.f_low).max()
+    seconds += chirp_time(bank.chirp_mass, config.f_low).max()
     if len(bank) * seconds * config.sample_rate > MAX_SAMPLES:
         raise InputError(
             f"{len(bank):,} templates over {seconds:,.0f} s are too many for matched_filter; take "
             "fewer or a shorter span, or use search"
         )
-    return MatchedFilter(name, condition(sources[name], start, end, 0, config), bank, config)
+    white = white if white is not None else stretch.whitened(psd, config)
+    return MatchedFilter(white.detector, white._data, bank, config)

@@ -12,6 +12,8 @@ from lrexplore.conditioning.spectrum import BAND_TOP, band
 from lrexplore.conditioning.whitening import Whitened
 from lrexplore.config import Config
 
+_LEAST_BANK_NORM = 1e-3  # a smaller N_b is rounding error
+
 
 class Peak(NamedTuple):
     """A maximum of one template's SNR: its GPS time and its complex SNR."""
@@ -20,11 +22,42 @@ class Peak(NamedTuple):
     z: complex
 
 
+class Xi2(NamedTuple):
+    """The three ξ² of a trigger: autocorrelation ``a``, bank ``b`` and combined ``ab``."""
+
+    a: float
+    b: float
+    ab: float
+
+
+def three_xi2(series: Array, autocorrelation: Array, bank_snr: Array, overlap: Array) -> Xi2:
+    """Return ξ²_a, ξ²_b and ξ²_ab. Each compares complex SNRs with what the trigger's predicts.
+
+    Equations ``autochisq_def``, ``bankchisq_def`` and ``combinedchisq_def`` of the paper. For a
+    template that is alone in its group, ξ²_a stands in for the other two.
+
+    Args:
+        series: The template's SNR at an odd number of lags, centred on the trigger.
+        autocorrelation: Its autocorrelation R at those lags.
+        bank_snr: The SNR of each template of the group, at the trigger's time.
+        overlap: The SNR that the trigger's template, as a unit signal, gives in each of them.
+    """
+    z = series[len(series) // 2]
+    sum_a = float(np.sum(np.abs(series - z * autocorrelation) ** 2))
+    norm_a = float(np.sum(2 - 2 * np.abs(autocorrelation) ** 2))
+    sum_b = float(np.sum(np.abs(bank_snr - z * overlap) ** 2))
+    norm_b = float(np.sum(2 - 2 * np.abs(overlap) ** 2))
+    if norm_b < _LEAST_BANK_NORM:
+        return Xi2(sum_a / norm_a, sum_a / norm_a, sum_a / norm_a)
+    return Xi2(sum_a / norm_a, sum_b / norm_b, (sum_a + sum_b) / (norm_a + norm_b))
+
+
 class ReferenceFilter:
     """Filters whitened data with whole templates, by one long Fourier transform each.
 
     With w the whitened data and g a whitened template of unit norm, the complex SNR is
     z(t) = Σ_f w(f) g*(f) exp(2πift), summed over positive frequencies only. In noise ⟨|z|²⟩ = 2.
+    The norm is that of equation ``temp_norm`` of the paper.
     Nothing is gated, and a template is taken to lie wholly within the data.
     """
 
@@ -83,7 +116,7 @@ class ReferenceFilter:
         best = {int(peak.gps): peak for peak in sorted(found, key=lambda peak: abs(peak.z))}
         return sorted(p for p in best.values() if abs(p.z) >= threshold and start <= p.gps < end)
 
-    def xi2(self, row: int, gps: float, length: int) -> tuple[float, float, float]:
+    def xi2(self, row: int, gps: float, length: int) -> Xi2:
         """Return ξ²_a over ``length`` samples, ξ²_b over the whole bank, and ξ²_ab."""
         template = self.templates[row]
         data = self.data * self._shift(gps)
@@ -91,14 +124,5 @@ class ReferenceFilter:
 
         series = fft.ifft(data * template.conj(), self.size, norm="forward")[lags]
         autocorrelation = fft.ifft(np.abs(template) ** 2, self.size, norm="forward")[lags]
-        z = series[length // 2]
-        sum_a = np.sum(np.abs(series - z * autocorrelation) ** 2)
-        norm_a = np.sum(2 - 2 * np.abs(autocorrelation) ** 2)
-        if len(self.templates) == 1:
-            return (float(sum_a / norm_a),) * 3
-
         others = self.templates.conj()
-        overlap = others @ template
-        sum_b = np.sum(np.abs(others @ data - z * overlap) ** 2)
-        norm_b = np.sum(2 - 2 * np.abs(overlap) ** 2)
-        return sum_a / norm_a, sum_b / norm_b, (sum_a + sum_b) / (norm_a + norm_b)
+        return three_xi2(series, autocorrelation, others @ data, others @ template)

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
+from lrexplore.arguments import number
 from lrexplore.arrays import Array
+from lrexplore.compiling import kernel
 from lrexplore.coincidence.candidates import members
 from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
@@ -22,8 +24,11 @@ DISTANCE_MARGIN = 1.0
 Some limit is needed: noise alone lifts ever more distant sources over the threshold.
 """
 
-_SNR_STEP = 0.01
-_RATIO_STEP = 0.04  # horizon ratios are rounded to this in the logarithm, to share results
+RANKING_SOURCES = 2048
+"""Sources behind each of a run's tables. So few will do because they are spread evenly."""
+
+_SNR_STEP = 0.01  # of the table of P(above threshold), which then steps by under 0.4%
+_RATIO_STEP = 0.04  # horizon ratios are rounded to this in the logarithm, so that groups share sums
 
 
 class Volumes(NamedTuple):
@@ -48,25 +53,25 @@ def _chance_above(threshold: float) -> Array:
     return 1 - special.chndtr(threshold**2, 2, np.arange(0, threshold + 7, _SNR_STEP) ** 2)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _integrate(
-    reach: Array, weight: Array, levels: Array, shells: Array, chance: Array
+    expected: Array, weight: Array, levels: Array, shells: Array, chance: Array
 ) -> tuple[Array, Array]:
-    """Sum volumes over sources; ``reach`` is horizon × |A| as [source, detector].
+    """Sum volumes over sources; ``expected`` ∝ SNR is horizon × |A|, as [source, detector].
 
     With noise, each source is placed where its best detector expects ``levels`` steps of SNR,
     in ``shells`` of relative volume. Without ``levels``, there is no noise.
     """
-    count = reach.shape[1]
+    count = expected.shape[1]
     exactly, at_least = np.zeros(1 << count), np.zeros(1 << count)
     least, product = np.full(1 << count, np.inf), np.zeros((1 << count, len(levels)), np.float32)
     seen = np.zeros(len(levels), np.float32)
-    for source in range(len(reach)):
+    for source in range(len(expected)):
         best = 1e-30
         for d in range(count):
-            best = max(best, reach[source, d])
+            best = max(best, expected[source, d])
             for others in range(1 << d):
-                least[others | 1 << d] = min(least[others], reach[source, d] ** 3)
+                least[others | 1 << d] = min(least[others], expected[source, d] ** 3)
         for code in range(1, 1 << count):
             at_least[code] += weight[source] * least[code]
         if len(levels) == 0:
@@ -81,7 +86,7 @@ def _integrate(
         for d in range(count):
             for k in range(len(levels)):
                 seen[k] = chance[
-                    min(int(levels[k] * reach[source, d] / best + 0.5), len(chance) - 1)
+                    min(int(levels[k] * expected[source, d] / best + 0.5), len(chance) - 1)
                 ]
             for others in range(1 << d):
                 for k in range(len(levels)):
@@ -89,17 +94,17 @@ def _integrate(
                     product[others, k] *= 1 - seen[k]
         for code in range(1, 1 << count):
             exactly[code] += weight[source] * best**3 * product[code].sum()
-    return exactly / len(reach), at_least / len(reach)
+    return exactly / len(expected), at_least / len(expected)
 
 
 def volumes(
-    detectors: tuple[str, ...], horizons: Array, threshold: float, noise: bool, sources: int = 2048
+    detectors: tuple[str, ...], horizons: Array, threshold: float, noise: bool, sources: int = RANKING_SOURCES
 ) -> Volumes:
     """Return the volumes for one horizon per detector, from about so many ``sources``."""
     each = max(sources // 65536, 1)
     directions, edge_on = sources // each, not noise
     amplitude = [_amplitudes(name, directions, each, edge_on) for name in detectors]
-    reach = np.column_stack(amplitude) * np.asarray(horizons, np.float32)
+    expected = np.column_stack(amplitude) * np.asarray(horizons, np.float32)
     levels = shells = np.zeros(0)
     if noise:
         shell_count = 16 if sources <= 4096 else 48
@@ -108,7 +113,24 @@ def volumes(
         inside = (threshold / snr[::2]) ** 3
         levels, shells = snr[1::2] / _SNR_STEP, inside[:-1] - np.append(inside[1:-1], 0)
     weight = orientations(directions * each, edge_on).weight
-    return Volumes(*_integrate(reach, weight, levels, shells, _chance_above(threshold)))
+    return Volumes(*_integrate(expected, weight, levels, shells, _chance_above(threshold)))
+
+
+def checked_horizons(horizons: Mapping[str, float]) -> dict[str, float]:
+    """Return one positive horizon for each detector, under its standard name."""
+    given = dict(horizons) if hasattr(horizons, "items") else {}
+    named = {detector_name(d): one for d, one in given.items()}
+    valid = all(isinstance(one, Real) and 0 < float(one) < np.inf for one in named.values())
+    if not (valid and 0 < len(named) == len(given)):
+        raise InputError(f"need one positive horizon distance per detector, not {horizons!r:.200}")
+    return {name: float(one) for name, one in named.items()}
+
+
+def checked_threshold(threshold: float) -> float:
+    """Return a single-detector SNR threshold."""
+    if not DISTANCE_MARGIN < number("threshold", threshold) < 100:
+        raise InputError(f"threshold must be between 1 and 100, not {threshold}")
+    return float(threshold)
 
 
 def network_probability(
@@ -116,44 +138,54 @@ def network_probability(
 ) -> dict[frozenset[str], float]:
     """Return P(O | horizons): the chance that exactly each set of detectors sees a signal.
 
-    ``horizons`` gives each operating detector's horizon distance; only their ratios matter.
-    With ``noise``, each SNR scatters about its expected value, as in the ranking.
+    It is the third factor of equation ``signal_model`` of the paper, and `models.SignalDetectors`
+    is the same as an object.
+
+    Args:
+        horizons: Each operating detector's horizon distance; only their ratios matter.
+        noise: Whether each SNR scatters about its expected value, as in the ranking.
+        threshold: The SNR that a trigger needs.
     """
-    detectors = tuple(detector_name(name) for name in horizons)
-    values = np.array(list(horizons.values()), float)
-    if len(set(detectors)) < max(len(detectors), 1) or not np.all((values > 0) & (values < np.inf)):
-        raise InputError(f"need one positive horizon distance per detector, not {dict(horizons)}")
-    if not DISTANCE_MARGIN < threshold < 100:
-        raise InputError(f"threshold must be between 1 and 100, not {threshold}")
-    sources = 2**15 if noise else 2**21
-    exactly = volumes(detectors, values / values.max(), threshold, noise, sources).exactly
+    named = checked_horizons(horizons)
+    detectors, values = tuple(named), np.array(list(named.values()))
+    sources = 2**15 if noise else 2**21  # without noise the rarest sets are slivers of the sky
+    found = volumes(detectors, values / values.max(), checked_threshold(threshold), noise, sources)
+    chances = found.exactly / found.exactly.sum()
     return {
-        frozenset(detectors[d] for d in members(code)): float(exactly[code] / exactly.sum())
-        for code in range(1, len(exactly))
+        frozenset(detectors[d] for d in members(code)): float(chances[code])
+        for code in range(1, len(chances))
     }
+
+
+def set_volumes(detectors: tuple[str, ...], horizon: Array, threshold: float) -> Volumes:
+    """Return `Volumes` in Mpc³ as [..., detector set], for horizons in Mpc as [..., detector].
+
+    A detector that is off has a horizon of 0.
+    """
+    best = horizon.max(axis=-1, keepdims=True)
+    steps = np.rint(np.log(np.maximum(horizon / best, 1e-9)) / _RATIO_STEP)
+    distinct, which = np.unique(steps.reshape(-1, len(detectors)), axis=0, return_inverse=True)
+    tables = np.zeros((2, len(distinct), 1 << len(detectors)))
+    for index, ratios in enumerate(np.exp(distinct * _RATIO_STEP)):
+        on = np.flatnonzero(ratios > 2e-9)
+        codes = [sum(1 << on[d] for d in members(code)) for code in range(1 << len(on))]
+        names = tuple(detectors[d] for d in on)
+        tables[:, index, codes] = volumes(names, ratios[on], threshold, noise=True)
+    return Volumes(*(tables[:, which.reshape(horizon.shape[:-1])] * best**3))
 
 
 class NetworkVolumes:
     """`Volumes` in Mpc³ for every epoch and group of a run, as [epoch, group, detector set]."""
 
     def __init__(self, observation: Observation) -> None:
-        horizon = observation.group_horizon
-        best = horizon.max(axis=2, keepdims=True)
-        steps = np.rint(np.log(np.maximum(horizon / best, 1e-9)) / _RATIO_STEP)
-        distinct, which = np.unique(steps.reshape(-1, steps.shape[2]), axis=0, return_inverse=True)
-        tables = np.zeros((2, len(distinct), 1 << steps.shape[2]))
-        for index, ratios in enumerate(np.exp(distinct * _RATIO_STEP)):
-            on = np.flatnonzero(ratios > 2e-9)
-            codes = [sum(1 << on[d] for d in members(code)) for code in range(1 << len(on))]
-            names = tuple(observation.detectors[d] for d in on)
-            threshold = observation.config.snr_threshold
-            tables[:, index, codes] = volumes(names, ratios[on], threshold, noise=True)
-        self.exactly, self.at_least = tables[:, which.reshape(horizon.shape[:2])] * best**3
+        self.exactly, self.at_least = set_volumes(
+            observation.detectors, observation.group_horizon, observation.config.snr_threshold
+        )
         self.total = self.exactly.sum(axis=2)
 
 
 class SignalDetectors(BuiltInFactor):
-    """ln P(O | t, signal), the chance that just these detectors see a signal."""
+    """ln P(O | t, signal), the chance that just these detectors see a signal (``signal_model``)."""
 
     name = "signal_detectors"
 

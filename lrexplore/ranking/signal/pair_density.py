@@ -9,11 +9,11 @@ costs one look-up.
 from functools import cache, lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import kernel
 from lrexplore.detectors.geometry import light_travel_time
 from lrexplore.ranking.signal.sources import orientations, responses, sky
 
@@ -92,7 +92,7 @@ def _table(first: str, second: str, time_error: float, smear: float, width: floa
     return np.rint(_RESOLUTION * np.log(density.transpose(1, 0, 2))).astype(np.int16, order="C")
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _look_up(
     table: Array, rows: Array, time: Array, phase: Array, ratio: Array, out: Array
 ) -> None:

@@ -53,8 +53,9 @@ def ln_signal_density(
 ) -> Array:
     """Return ln P(ρ, Δt, Δφ | O, signal) = ln [|J| ρ_net⁻⁴ P(Δ ln D, Δt, Δφ)], normalised.
 
-    The Jacobian is |J| = ρ_net / Πρ. The arrays are [row, detector], as for `ln_pair_density`,
-    and ``volume`` is `Volumes.at_least` of this set in each row.
+    Equation ``dtdphi`` of the paper, and ``dtdphi_1ifo`` for one detector. The Jacobian is
+    |J| = ρ_net / Πρ (``jacobian_det``). The arrays are [row, detector], as for
+    `ln_pair_density`, and ``volume`` is `Volumes.at_least` of this set in each row.
     """
     snr, delay, phase = (np.asfortranarray(part, float) for part in (snr, delay, phase))
     ln_snrs = np.log(snr).sum(axis=1)

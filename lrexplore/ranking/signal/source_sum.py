@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import kernel
 from lrexplore.filtering.engine.simd import (
     LANES,
     above,
@@ -151,7 +151,7 @@ def _cells(directions: Directions, measured: Measured, n: int, d: int) -> tuple[
     return int(min(max(low, 0), directions.cells)), int(min(max(high, 0), directions.cells))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def sum_sources(
     rows: Array, states: Array, directions: Directions, measured: Measured, out: Array
 ) -> None:

@@ -11,19 +11,22 @@ from lrexplore.arguments import (
     Seed,
     broadcast,
     changed,
+    check_bank,
     generator,
     indices,
     number,
     numbers,
     positive,
     sample_size,
+    settings_or_default,
 )
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.config import Config
+from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.errors import InputError
 from lrexplore.ranking.signal import source_population as sources
-from lrexplore.ranking.signal.xi2_model import check_bank
+from lrexplore.ranking.signal.groups import NEAREST, groups_of, nearest_templates, network_matches, psd_on_grid, rows_in
 
 _LN_SNRS = np.linspace(np.log(5.0), np.log(40.0), 7)  # beyond 40, noise moves next to no signal
 _FLOOR = 1e-6  # share of the rate that is spread evenly, so that no template is ruled out
@@ -55,7 +58,7 @@ class TemplatePrior:
         share: The share of all mergers that is nearest each template. It is scaled to sum to 1.
         neighbours: [template, n], the rows of each template's nearest, itself first. Optional.
         neighbour_match: [template, n], the match M with each. Noise moves a signal of network SNR
-            ρ to a neighbour with the weight exp(−ρ²(1 − M²)/2). A run brings its own neighbours.
+            ρ to a neighbour with the weight exp(−ρ²(1 − M²)/2). See `in_noise`.
 
     Example:
         Binaries of small spins, ever rarer with mass:
@@ -93,7 +96,7 @@ class TemplatePrior:
             **settings: Changes to them, such as ``population="salpeter"``.
         """
         check_bank(bank)
-        config, chirp_mass = (config or Config()).replace(**settings), bank.chirp_mass
+        config, chirp_mass = settings_or_default(config).replace(**settings), bank.chirp_mass
         if config.population == "uniform":
             return cls(bank, np.ones(len(bank)))
         if config.population == "table":
@@ -162,15 +165,28 @@ class TemplatePrior:
         """Return a copy with some attributes changed."""
         return changed(self, changes)
 
+    def in_noise(self, *curves: NoiseCurve, config: Config | None = None) -> Self:
+        """Return the prior with each template's neighbours in the noise of one or more detectors.
+
+        Its `logpdf` then depends on the SNR, as a run's does.
+        """
+        if not curves:
+            raise InputError("in_noise needs the NoiseCurve of each detector")
+        config = settings_or_default(config)
+        psd = np.array([psd_on_grid(curve, config) for curve in curves])
+        neighbours = np.zeros((len(self.bank), NEAREST), np.int32)
+        match = np.zeros(neighbours.shape)
+        for rows, group in groups_of(self.bank, config):
+            nearest, match[rows] = nearest_templates(network_matches(group, psd, config))
+            neighbours[rows] = rows[nearest]
+        return self.replace(neighbours=neighbours, neighbour_match=match)
+
     def share_of(self, bank: Bank) -> Array:
         """Return `share` in the order of another bank of the same templates, such as a run's."""
-        ours, theirs = (
-            np.array([one.spin2z, one.spin1z, one.mass2, one.mass1]) for one in (self.bank, bank)
-        )
-        our_order, their_order = np.lexsort(ours), np.lexsort(theirs)
-        if not np.array_equal(ours[:, our_order], theirs[:, their_order]):
+        rows = rows_in(self.bank, bank)
+        if rows is None:
             raise InputError("the population was made for other templates; make it from run.bank")
-        return self.share[our_order][np.argsort(their_order)]
+        return self.share[rows]
 
     @cached_property
     def _ln_recovered(self) -> Array:

@@ -7,10 +7,11 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from lrexplore.arrays import Array
+from lrexplore.compiling import helper, kernel
 
+# With these, ln P is within 0.08 of an average over 4,000 values of k, at SNRs from 4 to 60.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _WIDTHS = 4.5  # standard deviations on each side that the average over k covers
 
@@ -35,9 +36,9 @@ def _average(
     v0, m1, v1 = moments
     shift = np.clip((xi2 - 1) / m1, *(limit ** (2 / power) * snr**2 for limit in limits))
     miss, width = np.abs(xi2 - 1 - m1 * shift), np.sqrt(v0 + v1 * shift)
-    reach = 1.5 * (np.hypot(miss, _WIDTHS * width) - miss) / m1
-    first = np.maximum((np.maximum(shift - reach, 0) / snr**2) ** (power / 2), low)
-    last = np.minimum(((shift + reach) / snr**2) ** (power / 2), high)
+    half_span = 1.5 * (np.hypot(miss, _WIDTHS * width) - miss) / m1
+    first = np.maximum((np.maximum(shift - half_span, 0) / snr**2) ** (power / 2), low)
+    last = np.minimum(((shift + half_span) / snr**2) ** (power / 2), high)
     u = first + (last - first) * (_NODES + 1) / 2
     values = conditional(xi2, (u * u if power == 1 else u) * snr**2)
     peak = values.max(axis=-1)
@@ -46,7 +47,10 @@ def _average(
 
 
 def _ln_gamma_density(xi2: Array, mean: Array, variance: Array) -> Array:
-    """Return the χ² density of n_eff = 2 mean²/variance degrees that has these two moments."""
+    """Return the χ² density of n_eff = 2 mean²/variance degrees that has these two moments.
+
+    Equations ``n_eff`` and ``bias`` of the paper.
+    """
     shape, ratio = mean * mean / variance, xi2 / mean
     # Stirling's series for Γ(shape), whose next term is below 0.003 for a shape of 1.
     norm = np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape) - np.log(xi2)
@@ -54,7 +58,10 @@ def _ln_gamma_density(xi2: Array, mean: Array, variance: Array) -> Array:
 
 
 def two_moment(moments: Array, snr: Array, xi2: Array, limits: tuple[float, float]) -> Array:
-    """The O4 model: one χ² with mean 1 + m₁(kρ)² and variance v₀ + v₁(kρ)²."""
+    """The O4 model: one χ² with mean 1 + m₁(kρ)² and variance v₀ + v₁(kρ)².
+
+    Equations ``xi_mean_R``, ``xi_var_R``, ``n_eff`` and ``bias`` of the paper.
+    """
     v0, m1, v1 = moments
 
     def conditional(xi2: Array, shift: Array) -> Array:
@@ -64,7 +71,7 @@ def two_moment(moments: Array, snr: Array, xi2: Array, limits: tuple[float, floa
 
 
 def fixed_form(degrees: float, snr: Array, xi2: Array, limits: tuple[float, float]) -> Array:
-    """The O3 model: ν ξ² is a noncentral χ²(ν, pρ²), with p uniform within ``limits``."""
+    """The O3 model's core: ν ξ² is a noncentral χ²(ν, pρ²), with p uniform within ``limits``."""
     order = degrees / 2 - 1
 
     def conditional(xi2: Array, shift: Array) -> Array:
@@ -80,7 +87,7 @@ def fixed_form(degrees: float, snr: Array, xi2: Array, limits: tuple[float, floa
     return _average(conditional, moments, snr, xi2, limits, power=2)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@helper(fastmath=True, error_model="numpy")
 def _invert(value: Array, count: Array, power: Array, xi2: float, shift: float) -> float:
     """Return ln density of Σ λ χ²(2n, p shift/λ) at ``xi2``, from its moment-generating function.
 
@@ -122,7 +129,7 @@ def _invert(value: Array, count: Array, power: Array, xi2: float, shift: float) 
     return peak + math.log(max(total, 0.1) * step / math.pi)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _invert_each(spectrum: Array, xi2: Array, shift: Array) -> Array:
     value, count, power = spectrum[0].copy(), spectrum[1].copy(), spectrum[2].copy()
     return np.array([_invert(value, count, power, xi2[n], shift[n]) for n in range(len(xi2))])
@@ -135,7 +142,7 @@ def spectrum_moments(spectrum: Array) -> Array:
 
 
 def generalised(spectrum: Array, snr: Array, xi2: Array, limits: tuple[float, float]) -> Array:
-    """The exact model: the generalised χ² of a `Residual.spectrum`."""
+    """The exact model: the generalised χ² of a `Residual.spectrum`, the paper's ``Usq``."""
 
     def conditional(xi2: Array, shift: Array) -> Array:
         xi2, shift = np.broadcast_arrays(xi2, shift)

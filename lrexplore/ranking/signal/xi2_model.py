@@ -16,19 +16,18 @@ from lrexplore.arguments import (
     numbers,
     positive,
     sample_size,
+    settings_or_default,
 )
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
-from lrexplore.bank.grouping import group_bank
-from lrexplore.bank.waveforms import check_in_band
 from lrexplore.config import Config
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine.correlations import Correlations
-from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.ranking.observation import typical_correlations
 from lrexplore.ranking.signal import xi2_density, xi2_o3
 from lrexplore.ranking.signal.group_moments import pair_matches, template_moments, typical_spectrum
+from lrexplore.ranking.signal.groups import groups_of, psd_on_grid
 from lrexplore.ranking.signal.moments import MISMATCH_MODELS, VARIANTS
 
 
@@ -49,24 +48,11 @@ def chosen_moments(moments: Array, config: Config) -> Array:
     return moments[..., variant, MISMATCH_MODELS.index(config.mismatch_model), :]
 
 
-def check_bank(bank: Any) -> None:
-    """Refuse anything but a bank with a template or more."""
-    if not isinstance(bank, Bank) or len(bank) == 0:
-        raise InputError("bank must be a Bank with a template or more, such as Bank(30, 25)")
-
-
 def _correlations(bank: Bank, curve: NoiseCurve, config: Config) -> Iterator[Correlations]:
     """Yield the correlations of each group that the search would cut a bank into."""
-    check_bank(bank)
-    if not isinstance(curve, NoiseCurve):
-        raise InputError(
-            f"curve must be a NoiseCurve, as from read_noise_curve, not {type(curve).__name__}"
-        )
-    check_in_band(bank, config.f_low)
-    bank, group = group_bank(bank, config.group_size, config.f_low)
-    psd = curve(np.fft.rfftfreq(config.psd_segment * config.sample_rate, 1 / config.sample_rate))
-    for one in range(group[-1] + 1):
-        yield typical_correlations(RatioBank(bank[group == one], config), psd, config)
+    psd = psd_on_grid(curve, config)
+    for _, group in groups_of(bank, config):
+        yield typical_correlations(group, psd, config)
 
 
 @dataclass(frozen=True)
@@ -94,8 +80,8 @@ class Xi2Moments:
     variance_slope: float
 
     def __post_init__(self) -> None:
-        for name, above in (("noise_variance", 1), ("mean_slope", 1), ("variance_slope", 0)):
-            value = number(name, getattr(self, name), 0.0, above=bool(above))
+        for name in ("noise_variance", "mean_slope", "variance_slope"):
+            value = number(name, getattr(self, name), 0.0, above=name != "variance_slope")
             object.__setattr__(self, name, value)
 
     @classmethod
@@ -107,7 +93,7 @@ class Xi2Moments:
     def from_templates(
         cls, bank: Bank, curve: NoiseCurve, *, config: Config | None = None, **settings: Any
     ) -> "Xi2Moments":
-        """Return the medians over all templates. The arguments are those of `SignalXi2`'s."""
+        """Return the medians over all templates. The arguments are `SignalXi2.from_templates`'s."""
         config = _settings(config, settings).replace(signal_model="o4")
         return SignalXi2.from_templates(bank, curve, config=config).moments
 
@@ -130,9 +116,7 @@ def _unabsorbed(snr: ArrayLike, mismatch: ArrayLike) -> Array:
 
 
 def _settings(config: Config | None, settings: dict[str, Any]) -> Config:
-    if not isinstance(config, Config | None):
-        raise InputError(f"config must be a Config, such as run.config, not {config!r:.60}")
-    return (config or Config.preset("o4")).replace(**settings)
+    return settings_or_default(Config.preset("o4") if config is None else config).replace(**settings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,26 @@
+"""The steps from strain to candidates, each on its own. They are the code that `search` runs.
+
+`estimate_psd`, `whiten` and `gate` condition strain. `find_triggers` filters it with a bank of any
+size, and `coincide` pairs up the triggers. `matched_filter`, `autocorrelation` and `xi2` show what
+lies behind one trigger. `describe_templates` measures what `lrexplore.models` needs of a bank.
+"""
+
+from lrexplore.components.coincidence import Coincidences, coincide
+from lrexplore.components.matched import MatchedFilter, matched_filter
+from lrexplore.components.strain import WhitenedStrain, estimate_psd, gate, whiten
+from lrexplore.components.triggers import autocorrelation, describe_templates, find_triggers, xi2
+
+__all__ = [
+    "Coincidences",
+    "MatchedFilter",
+    "WhitenedStrain",
+    "autocorrelation",
+    "coincide",
+    "describe_templates",
+    "estimate_psd",
+    "find_triggers",
+    "gate",
+    "matched_filter",
+    "whiten",
+    "xi2",
+]
