@@ -45,7 +45,7 @@ def _checked(detector: str, table: Any) -> pd.DataFrame:
         raise InputError(f"the triggers of {detector} must be a table of columns") from None
     for name in sorted({"gps", "template", "snr"} - set(given.columns)):
         raise InputError(f"the triggers of {detector} have no column {name!r}")
-    columns = {
+    columns: dict[str, Any] = {
         "gps": numbers(f"gps of {detector}", given["gps"]),
         "snr": positive(f"snr of {detector}", given["snr"]),
         "template": indices(f"template of {detector}", given["template"], MAX_TEMPLATES),
@@ -120,7 +120,9 @@ def coincide(
     given = {detector_name(name): table for name, table in triggers.items()}
     tables = {name: _checked(name, given[name]) for name in in_order(given)}
     (start, end), detectors = _span(tables, span), tuple(tables)
-    count = int(indices("slides", number("slides", slides), most_slides(end - start, len(tables)) + 1))
+    count = int(
+        indices("slides", number("slides", slides), most_slides(end - start, len(tables)) + 1)
+    )
     known = pd.concat(tables.values())[["group", "template"]].drop_duplicates()
     if known["template"].duplicated().any():
         raise InputError("a template must be in the same group in all its triggers")

@@ -152,7 +152,9 @@ def matched_filter(
     check_bank(bank)
     if isinstance(strain, WhitenedStrain):
         if not (psd is None and detector is None and span is None):
-            raise InputError("this strain is whitened already; give psd, detector and span to whiten")
+            raise InputError(
+                "this strain is whitened already; give psd, detector and span to whiten"
+            )
         white, config = strain, strain.settings(config)
         seconds = white.end - white.start
     else:

@@ -12,8 +12,7 @@ import pandas as pd
 from lrexplore.arguments import number, numbers, settings_or_default
 from lrexplore.arrays import Array
 from lrexplore.conditioning.gating import Excursion, apply_gates
-from lrexplore.conditioning.spectrum import BAND_TOP, Whitener, resample, welch
-from lrexplore.conditioning.usable import usable_psd
+from lrexplore.conditioning.spectrum import BAND_TOP, Whitener, resample, usable_psd, welch
 from lrexplore.conditioning.whitening import EDGE, Whitened, condition
 from lrexplore.config import Config
 from lrexplore.detectors.curves import NoiseCurve
@@ -44,7 +43,11 @@ class WhitenedStrain:
     """
 
     def __init__(
-        self, detector: str | None, data: Whitened, config: Config, gates: tuple[Excursion, ...] = ()
+        self,
+        detector: str | None,
+        data: Whitened,
+        config: Config,
+        gates: tuple[Excursion, ...] = (),
     ) -> None:
         self.detector, self.config, self.sample_rate = detector, config, data.rate
         self.start, self.end = data.start, data.start + len(data.samples) // data.rate
@@ -129,7 +132,9 @@ def _as_series(strain: Any, sample_rate: float | None, start: float | None) -> A
     """Return plain samples in the form of a PyCBC series, and any other strain as it is."""
     if type(strain) is not np.ndarray:
         if sample_rate is not None or start is not None:
-            raise InputError("sample_rate and start go with a numpy array; other strain has its own")
+            raise InputError(
+                "sample_rate and start go with a numpy array; other strain has its own"
+            )
         return strain
     if sample_rate is None:
         raise InputError("an array of strain needs its sample_rate; give it to filters.whiten")
@@ -168,7 +173,7 @@ def one_stretch(
     if len(segments) != 1:
         raise InputError(f"{label} has {len(segments)} stretches of data; give a span inside one")
     first, last = math.ceil(segments[0][0]), math.floor(segments[0][1])
-    shortest = (4 if estimating else 2) * max(config.psd_segment, 4 * (not estimating))
+    shortest = 4 * config.psd_segment if estimating else 4 * EDGE
     if last - first < shortest:
         raise InputError(f"{label} has {last - first} s of data, and {shortest} s are needed")
     if last - first > MAX_SECONDS:

@@ -118,7 +118,12 @@ def find_triggers(
 
 
 def xi2(
-    white: WhitenedStrain, bank: Bank, gps: float, template: int = 0, *, config: Config | None = None
+    white: WhitenedStrain,
+    bank: Bank,
+    gps: float,
+    template: int = 0,
+    *,
+    config: Config | None = None,
 ) -> Xi2:
     """Return ξ²_a, ξ²_b and ξ²_ab of a template at any time, whether it has a trigger or not.
 

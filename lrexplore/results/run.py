@@ -11,17 +11,19 @@ from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.config import FILTER_SETTINGS, Config
+from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike
 from lrexplore.io.settings import read_config
 from lrexplore.ranking.factor import Factor
 from lrexplore.ranking.observation import Observation
-from lrexplore.results import events
-from lrexplore.results.details import DETAILED_CANDIDATES, Detail
+from lrexplore.results import events, missed, on_demand
+from lrexplore.results.details import Detail
 from lrexplore.results.products import Campaign, Products
+from lrexplore.results.reopening import PROVENANCE_KEY
 from lrexplore.results.runfile import Stored, read_run, write_run
 from lrexplore.sensitivity.recovery import MATCH_WINDOW, Recovery, recover
-from lrexplore.sensitivity.volume import ONE_PER_YEAR, efficiency_table, volume_table
+from lrexplore.sensitivity.volume import ONE_PER_YEAR, efficiency_table, far_values, volume_table
 from lrexplore.significance.assessment import Assessment, assess
 from lrexplore.simulate.injections import Injections
 
@@ -81,7 +83,7 @@ class Run:
     @property
     def provenance(self) -> dict[str, Any]:
         """Versions, inputs with their digests, and the CPU seconds of each stage."""
-        return dict(self._products.provenance)
+        return {k: v for k, v in self._products.provenance.items() if k != PROVENANCE_KEY}
 
     @property
     def _observation(self) -> Observation:
@@ -150,15 +152,15 @@ class Run:
 
     def events(self) -> pd.DataFrame:
         """Return the clustered candidates, best first, with each term of ln L."""
-        return self._events.copy()
+        return GpsTable(self._events, copy=True)
 
     def planted(self) -> pd.DataFrame:
         """Return the signals of a simulation, each beside the candidate that found it."""
         if self._products.planted is None:
             raise InputError("this run is not of a simulation with planted signals")
-        return events.planted_table(self._products.planted, self._events, MATCH_WINDOW)
+        return GpsTable(events.planted_table(self._products.planted, self._events, MATCH_WINDOW))
 
-    def found_missed(self) -> pd.DataFrame:
+    def found_missed(self, far: float = ONE_PER_YEAR, *, unsearched: bool = False) -> pd.DataFrame:
         """Return each injection in the searched time, with its best candidate.
 
         One with no candidate, or whose candidate is clustered away, has ln L = −∞ and FAR = ∞.
@@ -177,7 +179,8 @@ class Run:
             **events.term_columns(recovery.scores.terms(recovery.candidate[has])),
         }
         joined = pd.DataFrame(table).join(pd.DataFrame(measured, index=has))
-        return joined[recovery.searched].rename_axis("injection")
+        joined = joined.join(missed.reasons(self._products, recovery, far_values(far)[0]))
+        return GpsTable(joined[recovery.searched | unsearched].rename_axis("injection"))
 
     def sensitive_volume(self, far: float | Sequence[float] = ONE_PER_YEAR) -> pd.DataFrame:
         """Return VT in Gpc³ yr and the sensitive distance, by chirp-mass bin, at each FAR in Hz."""
@@ -211,34 +214,33 @@ class Run:
             raise InputError(f"template must be from 0 to {len(self.bank) - 1}, not {template}")
         epochs, horizon = self._observation.epochs, self._observation.horizon[:, :, template]
         columns = dict(zip(self.detectors, horizon.T, strict=True))
-        return pd.DataFrame({"start": epochs.start, "end": epochs.end, **columns})
+        return GpsTable({"start": epochs.start, "end": epochs.end, **columns})
 
     def notes(self) -> pd.DataFrame:
         """Return the time ``skipped`` and why, each data-quality ``flag``, and each ``gate``."""
-        return pd.DataFrame(self._products.notes.columns())
+        return GpsTable(self._products.notes.columns())
 
-    def detail(self, event: int = 0) -> dict[str, Detail]:
-        """Return each operating detector's SNR series and strain for a row of `events`.
+    def detail(self, event: int = 0, *, injection: int | None = None) -> dict[str, Detail]:
+        """Return each operating detector's SNR series and strain around a candidate.
 
-        They are kept for the search's best candidates. If this ranking prefers another template
-        at that time, `Detail.template` says which one is shown.
+        The run file holds them for the search's best and loudest candidates. Any other is worked
+        out from the strain: a simulation is made again, and files are read where they were or from
+        the current folder. If the strain is gone and this ranking prefers another template than
+        the one that was kept, `Detail.template` says which is shown.
+
+        Args:
+            event: A row of `events`.
+            injection: A row of `found_missed`, to look at instead. One with no candidate is shown
+                in the template that matches it best, at its true time.
         """
+        if injection is not None:
+            if not 0 <= injection < (count := len(self._campaign.injections)):
+                raise InputError(f"there is no injection {injection}: the run has {count}")
+            candidate = self._recovery.candidate[injection]
+            return on_demand.injection_details(self._products, injection, candidate)
         if not 0 <= event < len(self._events):
             raise InputError(f"there is no event {event}: the run has {len(self._events)}")
-        details, gps = self._products.details, float(self._events["gps"].iloc[event])
-        gap = np.abs(self.candidates.gps[details.candidate] - gps) if details else np.zeros(0)
-        if details is None or gap.min() > MATCH_WINDOW:
-            raise InputError(
-                f"no strain was kept at GPS {gps:.2f}: a search keeps it for its "
-                f"{DETAILED_CANDIDATES} best candidates"
-            )
-        candidate = details.candidate[gap.argmin()]
-        template = int(self.candidates.template[candidate])
-        first = int(self._observation.group_edges[self._observation.group[template]])
-        return {
-            self.detectors[details.detector[row]]: Detail.from_row(details, row, template, first)
-            for row in np.flatnonzero(details.candidate == candidate)
-        }
+        return on_demand.event_details(self._products, self._events["candidate"].iloc[event])
 
     def save(self, path: PathLike) -> None:
         """Write the run file."""

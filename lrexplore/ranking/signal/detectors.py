@@ -10,8 +10,8 @@ from scipy import special
 
 from lrexplore.arguments import number
 from lrexplore.arrays import Array
-from lrexplore.compiling import kernel
 from lrexplore.coincidence.candidates import members
+from lrexplore.compiling import kernel
 from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
@@ -98,7 +98,11 @@ def _integrate(
 
 
 def volumes(
-    detectors: tuple[str, ...], horizons: Array, threshold: float, noise: bool, sources: int = RANKING_SOURCES
+    detectors: tuple[str, ...],
+    horizons: Array,
+    threshold: float,
+    noise: bool,
+    sources: int = RANKING_SOURCES,
 ) -> Volumes:
     """Return the volumes for one horizon per detector, from about so many ``sources``."""
     each = max(sources // 65536, 1)

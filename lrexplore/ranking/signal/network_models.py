@@ -23,7 +23,12 @@ from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import members
 from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
-from lrexplore.ranking.signal.detectors import checked_horizons, checked_threshold, network_probability, set_volumes
+from lrexplore.ranking.signal.detectors import (
+    checked_horizons,
+    checked_threshold,
+    network_probability,
+    set_volumes,
+)
 from lrexplore.ranking.signal.template_prior import TemplatePrior
 
 

@@ -26,7 +26,14 @@ from lrexplore.config import Config
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.errors import InputError
 from lrexplore.ranking.signal import source_population as sources
-from lrexplore.ranking.signal.groups import NEAREST, groups_of, nearest_templates, network_matches, psd_on_grid, rows_in
+from lrexplore.ranking.signal.groups import (
+    NEAREST,
+    groups_of,
+    nearest_templates,
+    network_matches,
+    psd_on_grid,
+    rows_in,
+)
 
 _LN_SNRS = np.linspace(np.log(5.0), np.log(40.0), 7)  # beyond 40, noise moves next to no signal
 _FLOOR = 1e-6  # share of the rate that is spread evenly, so that no template is ruled out

@@ -58,9 +58,9 @@ def _relative(delay: Array, phase: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class NoiseTimePhase:
-    """P(Δt, Δφ | O, noise): uniform within the coincidence windows, per s and rad of each difference.
+    """P(Δt, Δφ | O, noise): uniform within the coincidence windows.
 
-    The third factor of equation ``noise_model`` of the paper.
+    The third factor of equation ``noise_model`` of the paper, per s and rad of each difference.
 
     Attributes:
         detectors: Those that have a trigger, in the order of the arrays' last axis.
@@ -94,7 +94,9 @@ class NoiseTimePhase:
     def logpdf(self, delay: ArrayLike, phase: ArrayLike = 0.0) -> Array:
         """Return ln density for times in s and phases in rad, [..., detector]; −∞ outside."""
         names = tuple(self.detectors)
-        times, _ = _per_detector(names, delay=numbers("delay", delay), phase=numbers("phase", phase))
+        times, _ = _per_detector(
+            names, delay=numbers("delay", delay), phase=numbers("phase", phase)
+        )
         return np.where(self._inside(times), ln_uniform_density(names, self.slack), -np.inf)[()]
 
     def pdf(self, delay: ArrayLike, phase: ArrayLike = 0.0) -> Array:
@@ -102,7 +104,7 @@ class NoiseTimePhase:
         return np.exp(self.logpdf(delay, phase))
 
     def sample(self, size: int, seed: Seed = None) -> tuple[Array, Array]:
-        """Draw ``size`` rows of times in s and of phases in rad, counted from the first detector."""
+        """Draw ``size`` rows of times in s and phases in rad, counted from the first detector."""
         rng, shape = generator(seed), (sample_size(size), len(self.detectors))
         widest = coincidence_windows(self.detectors, self.slack)[0] * (np.arange(shape[1]) > 0)
         delay, wanted = np.zeros(shape), np.arange(shape[0])
@@ -131,7 +133,8 @@ class SignalSnrTimePhase:
     Example:
         Hanford and Livingston are nearly anti-aligned, so signals have Δφ near π.
 
-        >>> model = lx.models.SignalSnrTimePhase({"H1": 1, "L1": 1}, mean_frequency=80, bandwidth=45)
+        >>> horizons = {"H1": 3000, "L1": 3000}
+        >>> model = lx.models.SignalSnrTimePhase(horizons, mean_frequency=80, bandwidth=45)
         >>> opposite, equal = model.pdf(snr=[8, 8], delay=[0, 0.002], phase=[[0, np.pi], [0, 0]])
         >>> bool(opposite > 10 * equal)
         True
@@ -230,7 +233,9 @@ class SignalSnrTimePhase:
         z = response[source] / distance[:, None]
         return Measurement(abs(z), delay[source // _ORIENTATIONS], np.angle(z))
 
-    def _with_errors(self, values: Measurement, error: Array, rng: np.random.Generator) -> Measurement:
+    def _with_errors(
+        self, values: Measurement, error: Array, rng: np.random.Generator
+    ) -> Measurement:
         """Add measurement errors, for a relative error of each SNR. Phase errors follow time's."""
         in_snr, in_time, in_phase = error * rng.normal(size=(3, *values.snr.shape))
         late = in_time / (2 * np.pi * np.asarray(self.bandwidth))

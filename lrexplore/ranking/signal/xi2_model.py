@@ -116,7 +116,9 @@ def _unabsorbed(snr: ArrayLike, mismatch: ArrayLike) -> Array:
 
 
 def _settings(config: Config | None, settings: dict[str, Any]) -> Config:
-    return settings_or_default(Config.preset("o4") if config is None else config).replace(**settings)
+    return settings_or_default(Config.preset("o4") if config is None else config).replace(
+        **settings
+    )
 
 
 @dataclass(frozen=True, eq=False)
