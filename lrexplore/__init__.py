@@ -42,7 +42,7 @@ _MODULES = {
     "studies.study": ("injection_study", "study_results"),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-_SUBPACKAGES = ("filters", "models", "views", "plots", "panels")
+_SUBPACKAGES = ("filters", "models", "sgnl", "views", "plots", "panels")
 
 __all__ = ["__version__", *_HOME, *_SUBPACKAGES]
 
