@@ -1,7 +1,6 @@
 """The whole search, from strain to a ranked run."""
 
 import math
-import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -20,6 +19,7 @@ from lrexplore.coincidence.record import Record
 from lrexplore.compiling import is_compiled
 from lrexplore.config import FILTER_SETTINGS, Config
 from lrexplore.detectors.curves import NoiseCurve
+from lrexplore.display import notice_stream
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine.blocks import filter_blocks
 from lrexplore.io.banks import read_bank
@@ -44,8 +44,9 @@ from lrexplore.pipeline.plan import Plan
 from lrexplore.pipeline.tasks import Result, filter_task, unpacked
 from lrexplore.pipeline.workers import Workers, executor_for, threads_for
 from lrexplore.ranking.observation import Observation, typical_psd
-from lrexplore.results.details import DETAILED_CANDIDATES, Details
+from lrexplore.results.details import Details, worth_keeping
 from lrexplore.results.products import Campaign, Notes, Products
+from lrexplore.results.reopening import PROVENANCE_KEY, directions
 from lrexplore.results.run import Run
 from lrexplore.sensitivity.populations import POPULATIONS, Population
 from lrexplore.sensitivity.sampling import draw_injections
@@ -157,7 +158,7 @@ def _inject(plan: Plan, injections: Injections, workers: Workers) -> Campaign:
 
 
 def _details(plan: Plan, run: Run, workers: Workers) -> Details | None:
-    candidates, best = run.candidates, run.events()["candidate"].to_numpy()[:DETAILED_CANDIDATES]
+    candidates, best = run.candidates, worth_keeping(run.events())
     tasks = {}
     for epoch in np.unique(candidates.epoch[best]):
         rows = best[candidates.epoch[best] == epoch]
@@ -251,7 +252,7 @@ def search(
             call goes on after an interruption.
         workers: A number of processes (all usable cores by default), or a Dask client or
             scheduler address.
-        progress: Show progress bars on standard error.
+        progress: Show progress bars, on standard error or in the notebook.
     """
     began = time.perf_counter()
     named = [strain, bank, config, injections, segments, vetoes, psd, gates]
@@ -284,10 +285,10 @@ def search(
         number = len(wanted) if isinstance(wanted, Injections) else injection_count * bool(wanted)
         seconds, expectation = forecast(plan, count, number)
         if progress and seconds > _LONG_SEARCH:
-            print(expectation, file=sys.stderr)
+            print(expectation, file=notice_stream())
 
         if progress and not is_compiled(filter_blocks):
-            print(_COMPILING, file=sys.stderr)
+            print(_COMPILING, file=notice_stream())
 
         pool = Workers(executor, count, checkpoint, progress)
         filtered = _filter(plan, pool)
@@ -309,6 +310,7 @@ def search(
         "versions": {"lrexplore": __version__} | {name: version(name) for name in packages},
         "inputs": inputs,
         "bank": plan.bank.name,
+        PROVENANCE_KEY: [directions(strain, plan.sources, plan.lead)],
         "cpu_seconds": pool.cpu_seconds,
         "wall_seconds": time.perf_counter() - began,
     }

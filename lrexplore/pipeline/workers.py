@@ -16,6 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
+from lrexplore.display import notice_stream
 from lrexplore.errors import InputError
 from lrexplore.io.files import one_line
 from lrexplore.pipeline.checkpoint import Checkpoint
@@ -95,7 +96,12 @@ class Workers:
         remaining = {name: task for name, task in tasks.items() if name not in results}
         hidden = not (self.progress and tasks)
         with tqdm(
-            desc=stage, total=len(tasks), initial=len(results), disable=hidden, unit="task"
+            desc=stage,
+            total=len(tasks),
+            initial=len(results),
+            disable=hidden,
+            unit="task",
+            file=notice_stream(),
         ) as bar:
             for name, result in self._finished(remaining):
                 results[name] = self.checkpoint.save(name, result) if self.checkpoint else result

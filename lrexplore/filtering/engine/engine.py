@@ -122,21 +122,25 @@ class Engine:
 
     def __init__(self, filters: BlockFilters, whitener: Whitener, config: Config) -> None:
         self.filters, self.whitener, self.threshold = filters, whitener, config.snr_threshold
-        correlations = filters.correlations(whitener)  # large, so only what is needed is kept
+        correlations = filters.correlations(whitener)
+        self._whole: Correlations | None = correlations  # large, so `triggers` lets it go
+        self.frequency_moments = correlations.frequency_moments
         self.horizon, self._sigma = correlations.horizon, correlations.sigma
         self._arrival = correlations.arrival()
         unit = correlations.gain.max()
         weights, first = fit_taps(correlations.conjugates, correlations.gain / unit, filters.taps)
         self._taps = Taps(weights * (self._sigma / unit), first)
-        self._tables = {0: lay_out_tables(correlations, self._sigma, self._taps, self.threshold)}
+        self._tables: dict[int, Tables] = {}
         crest = correlations.crest(whitener.rate)
         self.gate_threshold = max(config.gate_threshold, config.gate_signal_snr * crest)
         """Whitened amplitude in σ above which this group gates a transient."""
 
-    @cached_property
+    @property
     def correlations(self) -> Correlations:
         """The whole templates' correlations in this noise."""
-        return self.filters.correlations(self.whitener)
+        if self._whole is None:
+            self._whole = self.filters.correlations(self.whitener)
+        return self._whole
 
     def gates(self, data: Whitened) -> list[Excursion]:
         """Return the transients that this group does not filter."""
@@ -190,7 +194,8 @@ class Engine:
         """Return the tables for as much of the templates as the data hold by ``gps``."""
         key = int(self._cuts(data, np.array(gps)))
         if key not in self._tables:
-            cut = self.filters.correlations(self.whitener, max(gps - data.onset, 0.5))
+            available = max(gps - data.onset, 0.5)
+            cut = self.filters.correlations(self.whitener, available) if key else self.correlations
             self._tables[key] = lay_out_tables(cut, self._sigma, self._taps, self.threshold)
         return self._tables[key]
 
@@ -202,17 +207,19 @@ class Engine:
         spectra = self._spectra(data, start, end, origins)[..., None].view(np.float32)
         ends = np.minimum(searched + filters.step, (end - start) * rate)
         middles = start + (searched + ends) / (2 * rate)
+        cuts = self._cuts(data, middles)
 
         shape = end - start, len(filters.group)
-        lowest = self._tables[0].threshold[: len(filters.group)]
+        last = self._tables_at(data, middles[np.argmax(cuts == cuts[-1])])
+        lowest = last.threshold[: len(filters.group)]  # the same in all tables
         highest = Highest(
             np.full(shape, lowest, np.float32),
             np.zeros(shape, np.int32),
             np.zeros(shape, np.complex64),
         )
         out = np.zeros((*shape, 6), np.float32)
-        work = work_space(filters.packs, self._tables[0], filters.step)
-        edges = np.flatnonzero(np.diff(self._cuts(data, middles), prepend=-1, append=-1))
+        work = work_space(filters.packs, last, filters.step)
+        edges = np.flatnonzero(np.diff(cuts, prepend=-1, append=-1))
         for a, b in pairwise(edges):
             filter_blocks(
                 spectra[a:b],
@@ -226,6 +233,7 @@ class Engine:
                 highest,
                 out,
             )
+        self._whole = None
         return Triggers(start, out)
 
     def snapshot(self, data: Whitened, row: int, gps: float) -> Snapshot:

@@ -5,6 +5,7 @@ first bracket once. The second lasts only as long as the members' chirp times di
 sampled straight onto the coarse frequencies of a short block. Neither depends on the PSD.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -96,9 +97,14 @@ def _reference_conjugate(nodes: Array, phase: Array, slope: Array, step: float, 
 
 
 class RatioBank:
-    """One group of templates, split into a reference chirp and ratio filters."""
+    """One group of templates, split into a reference chirp and ratio filters.
 
-    def __init__(self, bank: Bank, config: Config) -> None:
+    ``sample`` may stand in for `sample_waveforms`, to take the waveforms from a cache.
+    """
+
+    def __init__(
+        self, bank: Bank, config: Config, sample: Callable[..., Waveforms] = sample_waveforms
+    ) -> None:
         self.bank = bank
         self.f_low = max(config.f_low, float(bank.f_lower.min()))
         self.f_high = BAND_TOP * config.sample_rate
@@ -109,7 +115,7 @@ class RatioBank:
         # The interpolation error goes as the chirp time and the fourth power of the spacing.
         short = chirp_time(bank.chirp_mass.min(), self.f_low) < 25
         self.spacing = NODE_SPACING * (2 if short else 1)
-        self.waveforms: Waveforms = sample_waveforms(
+        self.waveforms = sample(
             bank, self.f_low - 0.5, self.f_high, config.approximant, self.spacing
         )
         self.nodes = self.waveforms.frequency
