@@ -50,7 +50,7 @@ from lrexplore.results.reopening import PROVENANCE_KEY, directions
 from lrexplore.results.run import Run
 from lrexplore.sensitivity.populations import POPULATIONS, Population
 from lrexplore.sensitivity.sampling import draw_injections
-from lrexplore.significance.assessment import CandidateStore
+from lrexplore.significance.store import CandidateStore
 from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.simulation import Simulation
 

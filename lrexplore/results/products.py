@@ -8,7 +8,7 @@ from lrexplore.arrays import Array, Table
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.ranking.likelihood import WithSubsets
 from lrexplore.results.details import Details
-from lrexplore.significance.assessment import CandidateStore
+from lrexplore.significance.store import CandidateStore
 from lrexplore.simulate.injections import Injections
 
 

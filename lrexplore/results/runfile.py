@@ -11,7 +11,7 @@ import pandas as pd
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.record import Record
-from lrexplore.config import Config
+from lrexplore.config import VERSION_1_SETTINGS, Config
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, atomic_output, file_kind, one_line
 from lrexplore.io.hdf5 import check_version, datasets, member, open_hdf5
@@ -19,7 +19,7 @@ from lrexplore.io.tables import read_column, read_table, write_table
 from lrexplore.ranking.observation import Epochs, Observation
 from lrexplore.results.details import Details
 from lrexplore.results.products import Campaign, Notes, Products
-from lrexplore.significance.assessment import CandidateStore
+from lrexplore.significance.store import CandidateStore
 from lrexplore.simulate.injections import Injections
 
 FORMAT = "lrexplore run"
@@ -102,7 +102,9 @@ def _read(file: h5py.File) -> Stored:
         return {name: read_column(stored[name]) for name in names}
 
     description = json.loads(columns(file, ["description"])["description"].tobytes())
-    config, candidates = Config().replace(**description["config"]), table("candidates", Candidates)
+    earlier = VERSION_1_SETTINGS if int(file.attrs["format_version"]) == 1 else {}
+    config = Config().replace(**earlier | description["config"])
+    candidates = table("candidates", Candidates)
     observation = Observation(
         detectors=candidates.detectors,
         config=config,
