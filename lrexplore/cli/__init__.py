@@ -24,6 +24,7 @@ COMMANDS = (
     "bank",
     "report",
     "export",
+    "sgnl",
     "study",
     "lab",
 )

@@ -29,13 +29,15 @@ _WITNESSES = (40.0, 400.0)  # Hz; beyond, walls and violin modes say nothing of 
 _DEPTH_FREQUENCIES = (50.0, 200.0, 800.0)
 _SHALLOW, _DEEP = (2.5, 16.0, 16.0), (10.0, 16.0, 400.0)
 
-# A gentle high-pass leaves no stop band, but flattens the seismic wall. The wall of today's
-# detectors lies above their best noise by (40 Hz / f)⁴ or more; Advanced LIGO's design by 1.5 times
-# that. It counts as removed if it has under 0.4 of that height between 15 and 22 Hz.
-_WALL_FOOT, _LEAST_WALL_POWER = 40.0, -4
-_WALL_PROBE, _WALL_REMOVED = (15.0, 22.0), 0.4
+# A gentle high-pass leaves no stop band, but flattens the seismic wall. Where the wall's foot is
+# twice the best noise or more, the wall is 15 times higher than its foot in real data, and 3.3 to
+# 7 times in LIGO's design curves. In none is it as low as the best noise.
+_WALL, _FOOT = (20.0, 26.0), (38.0, 50.0)  # Hz
+_LEAST_FOOT, _LEAST_WALL = 2.0, 3.0
+_LEAST_WALL_IF_SHORT, _SHORT = 2.5, 12  # for an estimate of fewer periodograms, which scatters
+_FLAT = 1.5  # levels within this factor are alike; only synthetic white noise is flat throughout
+_WALL_END = 35.0  # Hz; below this, a wall is at least its foot times (foot's frequency / f)²
 _NEXT_GENERATION = 1e-48  # 1/Hz; a detector quieter than this may have its wall below 10 Hz
-_WHITE = 1.5  # a floor that varies by less is synthetic white noise, which never had a wall
 
 _NARROWEST_ISLAND = 2.0  # Hz; what is left between two stop bands is a line
 _SKIRT = 2.0  # a filter's skirt ends where the noise is within this of the half octave beside it
@@ -58,20 +60,26 @@ def _bucket_level(floor: Array, cells: Array) -> float:
     return float(np.max(floor / np.maximum(rise, 1.0), where=witness, initial=0.0))
 
 
-def _flattened_wall(fine: Array, broad: Array, cells: Array) -> Array:
-    """Return the cells in which a high-pass has brought the seismic wall down."""
+def _flattened_wall(
+    fine: Array, broad: Array, cells: Array, stopped: Array, averages: float
+) -> Array:
+    """Return the cells in which a high-pass has brought the seismic wall down, short of a stop."""
     none = np.zeros(len(cells), bool)
-    probe = (cells >= _WALL_PROBE[0]) & (cells <= _WALL_PROBE[1])
-    above = broad[(cells > _WALL_FOOT) & np.isfinite(broad)]
-    if not (probe.any() and len(above)) or above.max() < _WHITE * above.min():
+    in_wall, in_foot = (~stopped & (cells >= a) & (cells <= b) for a, b in (_WALL, _FOOT))
+    if min(in_wall.sum(), in_foot.sum()) < _LINE_CELLS:
         return none
-    # The best noise is taken from the pass band, in case there is a low-pass too.
-    best = above[above >= _bucket_level(broad, cells) / _SKIRT].min(initial=np.inf)
-    if not _NEXT_GENERATION < best < np.inf:
+    wall, foot = np.median(fine[in_wall]), np.median(fine[in_foot])
+    best = broad[~stopped & (cells > _FOOT[1]) & (cells < _BUCKET[0])].min(initial=np.inf)
+    if not (_NEXT_GENERATION < best < np.inf and np.isfinite(foot)):
         return none
-    height = fine / (best * (cells / _WALL_FOOT) ** _LEAST_WALL_POWER)
-    removed = np.median(height[probe]) < _WALL_REMOVED
-    return (height < 1) & (cells < _WALL_FOOT) if removed else none
+    above = broad[cells > _FOOT[1]]
+    if wall < _FLAT * best and foot > wall and above.max() > _FLAT * above.min():
+        return cells < (_WALL_END if foot > _LEAST_FOOT * best else _FOOT[1])
+    least = _LEAST_WALL_IF_SHORT if averages < _SHORT else _LEAST_WALL
+    if foot < _LEAST_FOOT * best or wall > least * foot:
+        return none
+    lowered = (broad < foot * (np.mean(_FOOT) / cells) ** 2) & (cells < _WALL_END)
+    return cells <= cells[lowered].max(initial=0.0)
 
 
 def _with_skirts(stopped: Array, floor: Array) -> Array:
@@ -112,7 +120,8 @@ def filtered_out(frequency: Array, psd: Array, averages: float = 1e6) -> Array:
     low |= ndimage.binary_closing(low, np.ones(_LINE_CELLS + 1, bool))
     stopped = ndimage.binary_propagation(fine < bucket / deep, mask=low)
     upwards, downwards = _with_skirts(stopped, fine), _with_skirts(stopped[::-1], fine[::-1])
-    stop_band = (upwards | downwards[::-1] | _flattened_wall(fine, broad, cells))[cell_of]
+    stopped = upwards | downwards[::-1]
+    stop_band = (stopped | _flattened_wall(fine, broad, cells, stopped, averages))[cell_of]
     # A sharp edge may lie within a cell.
     within = stop_band | (psd < bucket / deep[cell_of])
     stop_band = ndimage.binary_propagation(stop_band, mask=within)

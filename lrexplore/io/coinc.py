@@ -1,9 +1,9 @@
 """One candidate as a LIGO_LW coinc file, with its SNR series and PSDs, as BAYESTAR reads it."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import lal
@@ -86,7 +86,8 @@ def _tables(coinc: Coinc, file_name: str) -> dict[str, list[dict[str, Any]]]:
     template |= dict.fromkeys(("spin1x", "spin1y", "spin2x", "spin2y"), 0.0)
     operating = ",".join(sorted(one.detector for one in coinc.singles))
     triggers = {one.detector: _trigger(one)["snr"] for one in coinc.singles if one.xi2}
-    # BAYESTAR finds the PSDs through --reference-psd, also when they are in the same file.
+    # BAYESTAR finds the PSDs through --reference-psd, also when they are in the same file. It
+    # looks for a relative path in the working folder first, where another candidate may lie.
     notes = {**coinc.notes, "reference-psd": file_name}
     return {
         "process": [
@@ -161,7 +162,7 @@ def write_coinc(coinc: Coinc, path: PathLike) -> None:
 
     document = ligolw.Document()
     root = document.appendChild(ligolw.LIGO_LW())
-    for name, rows in _tables(coinc, Path(path).name).items():
+    for name, rows in _tables(coinc, os.path.abspath(os.path.expanduser(path))).items():
         table = root.appendChild(lsctables.ligolw.Table.TableByName[name].new())
         empty = {column: 0 if column.endswith("_id") else None for column in table.columnnames}
         for row in rows:

@@ -12,11 +12,11 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import urlparse
 
-from lrexplore import limits
 from lrexplore.detectors.geometry import DETECTORS, in_order
 from lrexplore.detectors.strain import Interval
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.cache import cached_file
+from lrexplore.io.download import download
 from lrexplore.io.files import one_line
 from lrexplore.io.segments import coalesced
 from lrexplore.io.strain.hdf5 import hdf5_recordings
@@ -26,9 +26,14 @@ from lrexplore.io.strain.selection import interval
 EVENT_DURATION = (256.0, 64.0)
 """Seconds before and after an event: a neutron-star inspiral from 20 Hz, and a spectrum."""
 
-_TIMEOUT = 60
+_PLAN_VERSION = 2  # in the key of a cached plan; raise it when the choice of files changes
 
-Plan = tuple[list[str], Interval]
+# The first releases of O1 and O2 events were resampled to 4096 Hz with an error in phase, as
+# GWOSC's notes on GW150914-v1 say. Version 1 of a later event has other file names, and is sound.
+_PHASE_ERROR = re.compile(r"_LOSC_(\w+_)?4_V1-")
+
+Plan = tuple[list[str], Interval, list[str]]
+"""The files to download, the span that they cover, and what the user is to be warned of."""
 
 
 def fetch_event(
@@ -37,6 +42,7 @@ def fetch_event(
     """Return the files of every detector around an event, and the GPS span to search.
 
     ``duration`` is (seconds before, seconds after), or a total of which a fifth comes after.
+    Every version of the event is looked at, unless ``name`` has one, as in ``GW150914-v3``.
     The span is shorter where GWOSC has less. An event fetched once needs no network again.
     """
     event = re.sub(r"(?i)^gw", "GW", name.strip())
@@ -94,8 +100,10 @@ def _fetch(key: Any, plan: Callable[[], Plan], progress: bool) -> tuple[list[Pat
     def write_plan(path: Path) -> None:
         path.write_text(json.dumps(plan()))
 
-    listing = cached_file("gwosc.json", (_host(), key), write_plan, versioned=False)
-    urls, (start, end) = json.loads(listing.read_text())
+    listing = cached_file("gwosc.json", (_host(), _PLAN_VERSION, key), write_plan, versioned=False)
+    urls, (start, end), remarks = json.loads(listing.read_text())
+    for remark in remarks:
+        warnings.warn(remark, SearchWarning, stacklevel=3)
     paths = [
         cached_file(_file_name(url), url, partial(_download, url, progress), versioned=False)
         for url in urls
@@ -103,18 +111,33 @@ def _fetch(key: Any, plan: Callable[[], Plan], progress: bool) -> tuple[list[Pat
     return paths, (float(start), float(end))
 
 
-def _plan_event(event: str, before: float, after: float) -> Plan:
-    from gwosc import datasets
+def _versions(event: str) -> list[dict[str, Any]]:
+    """Return GWOSC's records of an event, newest first: all, unless the name chooses one.
 
+    The newest is often a reanalysis that has no files of its own, or lists fewer detectors.
+    """
+    from gwosc.api import v2
+
+    named = v2.fetch_event_version(event, host=_host()) | {"shortName": event}
+    if re.search(r"-v\d+$|@", event):
+        return [named]
+    # An event's name may have grown between catalogues, so its versions are found by time.
+    around = (math.floor(named["gps"]) - 1, math.ceil(named["gps"]) + 1)
+    others = v2.fetch_event_versions(segment=around, host=_host())
+    return [named, *sorted(others, key=lambda record: -record["version"])]
+
+
+def _plan_event(event: str, before: float, after: float) -> Plan:
     with _online(f"the event {event}"):
-        gps = datasets.event_gps(event, host=_host())
+        versions = _versions(event)
+        gps = versions[0]["gps"]
         span = (math.floor(gps - before), math.ceil(gps + after))
-        observing = datasets.event_detectors(event, host=_host())
-        urls = []
-        for detector in (detector for detector in DETECTORS if detector in observing):
-            groups = (_event_choices(event, detector), _run_choices(detector, span))
-            urls += _best(span, *(filter(partial(_holds, gps), group) for group in groups))
-    return _clipped(urls, span, event)
+        found = {}
+        for detector in DETECTORS:
+            if own := [one["shortName"] for one in versions if detector in one["detectors"]]:
+                groups = (_event_choices(own, detector), _run_choices(detector, span))
+                found[detector] = _best(span, *(filter(partial(_holds, gps), g) for g in groups))
+    return _planned(found, span, event, expected=found)
 
 
 def _holds(gps: float, urls: list[str]) -> bool:
@@ -128,17 +151,22 @@ def _plan_interval(span: Interval, detectors: tuple[str, ...]) -> Plan:
             detector: _best(span, _run_choices(detector, span), _nearby_choices(detector, span))
             for detector in detectors or DETECTORS
         }
-    plan = _clipped([url for urls in found.values() for url in urls], span, what)
-    for detector in (detector for detector in detectors if not found[detector]):
-        warnings.warn(f"GWOSC has no {detector} strain for {what}", SearchWarning, stacklevel=2)
-    return plan
+    return _planned(found, span, what, expected=detectors)
 
 
-def _event_choices(event: str, detector: str) -> Iterator[list[str]]:
+def _event_choices(versions: Iterable[str], detector: str) -> Iterator[list[str]]:
+    """Yield each file that some versions of an event have, except those with the phase error."""
+    import requests
     from gwosc import locate
 
-    for url in locate.get_event_urls(event, detector=detector, host=_host()):
-        yield [url]
+    for version in dict.fromkeys(versions):
+        try:
+            urls = locate.get_event_urls(version, detector=detector, host=_host())
+        except requests.HTTPError as error:
+            if error.response is None or error.response.status_code != 404:
+                raise
+            urls = []
+        yield from ([url] for url in urls if not _PHASE_ERROR.search(_file_name(url)))
 
 
 def _run_choices(detector: str, span: Interval) -> Iterator[list[str]]:
@@ -154,15 +182,16 @@ def _nearby_choices(detector: str, span: Interval) -> Iterator[list[str]]:
     from gwosc import datasets
 
     near = (math.floor(span[0]) - 2048, math.ceil(span[1]))
-    for event in datasets.find_datasets(detector, "event", near, host=_host()):
-        yield from _event_choices(event, detector)
+    yield from _event_choices(
+        datasets.find_datasets(detector, "event", near, host=_host()), detector
+    )
 
 
 def _best(span: Interval, *groups: Iterator[list[str]]) -> list[str]:
     """Return the one release that covers most of the span with the least to download.
 
-    Releases are never mixed, as their calibrations differ. A group is asked only if those
-    before it leave a hole.
+    Releases are never mixed, as their calibrations differ; of equals the first wins. A group is
+    asked only if those before it leave a hole.
     """
 
     def merit(urls: list[str]) -> tuple[float, float]:
@@ -178,10 +207,15 @@ def _best(span: Interval, *groups: Iterator[list[str]]) -> list[str]:
     return best
 
 
-def _clipped(urls: list[str], span: Interval, what: str) -> Plan:
+def _planned(
+    found: dict[str, list[str]], span: Interval, what: str, expected: Iterable[str]
+) -> Plan:
+    """Return the plan for each detector's files, remarking on ``expected`` ones that have none."""
+    urls = [url for own in found.values() for url in own]
     if not urls:
         raise InputError(f"GWOSC has no strain for {what}; check its timeline of open data")
-    return urls, tuple((coalesced(map(_extent, urls)) & coalesced([span])).extent())
+    remarks = [f"GWOSC has no {name} strain for {what}" for name in expected if not found[name]]
+    return urls, tuple((coalesced(map(_extent, urls)) & coalesced([span])).extent()), remarks
 
 
 def _file_name(url: str) -> str:
@@ -196,18 +230,8 @@ def _extent(url: str) -> Interval:
 
 
 def _download(url: str, progress: bool, path: Path) -> None:
-    import requests
-    from tqdm import tqdm
-
-    with _online(path.name), requests.get(url, stream=True, timeout=_TIMEOUT) as reply:
-        reply.raise_for_status()
-        size, what = int(reply.headers.get("Content-Length", 0)), f"the size in bytes of {url}"
-        limits.check_limit(what, size, limits.MAX_UNPACKED_BYTES)
-        bar = tqdm(desc=path.name, total=size, unit="B", unit_scale=True, disable=not progress)
-        with bar, open(path, "wb") as file:
-            for block in reply.iter_content(2**18):
-                bar.update(file.write(block))
-                limits.check_limit(what, file.tell(), limits.MAX_UNPACKED_BYTES)
+    with _online(path.name):
+        download(url, path, progress)
     try:
         hdf5_recordings(path, None, None)
     except InputError:

@@ -171,6 +171,11 @@ def split_table(lines: list[str], source: PathLike, parse: Parse = parse_number)
     margin = min(
         (next(i for i, cell in enumerate(row) if cell) for row in data.values()), default=0
     )
+    # An empty column that has a title is no margin: cutting it would shift the titles.
+    width = _usual_width(data.values())
+    for row in titles:
+        if any(row) and len(row) >= width:
+            margin = min(margin, next(i for i, cell in enumerate(row) if cell))
     if margin:
         titles = [row[margin:] if not any(row[:margin]) else row for row in titles]
         data = {number: row[margin:] for number, row in data.items()}

@@ -33,7 +33,8 @@ def _kept(run: Run, gps: float) -> int | None:
 
 def _coinc(run: Run, event: int) -> Coinc:
     details, row = run.detail(event), run._events.iloc[event]
-    found = run.candidates[np.array([_kept(run, row["gps"])])]
+    own = next(iter(details.values())).template == row["template"]
+    found = run.candidates[np.array([row["candidate"] if own else _kept(run, row["gps"])])]
     template, epoch, config = int(found.template[0]), int(found.epoch[0]), run.config
     if template != row["template"]:
         warnings.warn(

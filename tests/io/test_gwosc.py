@@ -10,6 +10,7 @@ import pytest
 from gwosc.api import v2
 
 from lrexplore.errors import InputError, SearchWarning
+from lrexplore.io import download
 from lrexplore.io.gwosc import fetch_event, fetch_interval
 from lrexplore.io.strain.opening import open_strain
 
@@ -18,6 +19,7 @@ SAMPLES = 1e-21 * np.random.default_rng(3).normal(size=600 * RATE)
 RUN = {"name": "O9", "detectors": ["H1", "L1"], "gps_start": START, "gps_end": START + 400}
 EVENTS = {"GW1": 290.4, "GW2": 500.2, "GW3": 210.0}
 FILES = {"O9": [(0, 200), (200, 400)], "GW1": [(275, 307)], "GW2": [(484, 516), (440, 600)]}
+FILES |= {"GW4-v1": [(90, 110)], "GW4-v2": [(85, 117)]}
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -26,16 +28,30 @@ class Handler(BaseHTTPRequestHandler):
         self.server.asked.append(url.path)
         if url.path.startswith("/files/"):
             body = (self.server.folder / url.path.removeprefix("/files/")).read_bytes()
-            body = self.server.spoil(body)
-        elif (reply := self.reply(url.path.split("/")[3:], dict(parse_qsl(url.query)))) is None:
+            return self.send_file(self.server.spoil(body))
+        if (reply := self.reply(url.path.split("/")[3:], dict(parse_qsl(url.query)))) is None:
             return self.send_error(404)
-        else:
-            page = {"num_pages": 1, "next": None, "results": reply}
-            body = json.dumps(page if isinstance(reply, list) else reply).encode()
+        page = {"num_pages": 1, "next": None, "results": reply}
+        body = json.dumps(page if isinstance(reply, list) else reply).encode()
         self.send_response(200)
         self.send_header("Content-Length", len(body))
         self.end_headers()
         self.wfile.write(body)
+
+    def send_file(self, body):
+        """Answer with the next mishap: an error status, "cut", or "whole" to ignore a range."""
+        mishap = self.server.mishaps.pop(0) if self.server.mishaps else None
+        first = int(self.headers.get("Range", "bytes=0-")[6:-1]) * (mishap != "whole")
+        self.server.offsets.append(first)
+        if isinstance(mishap, int):
+            self.send_response(mishap)
+            self.send_header("Retry-After", 7)
+            return self.end_headers()
+        self.send_response(206 if first else 200)
+        self.send_header("Content-Length", len(body) - first)
+        self.send_header("Content-Range", f"bytes {first}-{len(body) - 1}/{len(body)}")
+        self.end_headers()
+        self.wfile.write(body[first : first + 2**19 if mishap == "cut" else None])
 
     def reply(self, route, query):
         events = {
@@ -43,6 +59,11 @@ class Handler(BaseHTTPRequestHandler):
             | {"run": "O9", "catalog": "test", "version": 1}
             for name, time in EVENTS.items()
         }
+        # Like GW170608: the newest version lists one detector and has no files.
+        for version, detectors in ((1, ["H1", "L1"]), (2, ["H1", "L1"]), (3, ["L1"])):
+            own = {"shortName": f"GW4-v{version}", "version": version, "detectors": detectors}
+            events[own["shortName"]] = events["GW1"] | own | {"gps": START + 100.5}
+        events["GW5"] = events["GW2"] | {"gps": START + 380.0, "detectors": ["H1", "V1"]}
         match route:
             case ["runs"]:
                 return [RUN]
@@ -50,17 +71,18 @@ class Handler(BaseHTTPRequestHandler):
                 low, high = float(query["min-gps-time"]), float(query["max-gps-time"])
                 return [event for event in events.values() if low <= event["gps"] <= high]
             case ["event-versions", name]:
-                return events.get(name)
+                return events.get({"GW4": "GW4-v3"}.get(name, name))
             case [_, name, "strain-files"]:
                 detector = query["detector"]
                 low, high = int(query.get("start", 0)), int(query.get("stop", 2 * START))
-                prefix = f"{self.server.url}/files/{detector[0]}-{detector}_TEST"
+                prefix = f"{self.server.url}/files/{detector[0]}-{detector}_"
+                prefix += "LOSC_4_V1" if name == "GW4-v1" else "TEST"
                 return [
                     dict.fromkeys(
                         ("hdf5_url", "download_url"), f"{prefix}-{START + a}-{b - a}.hdf5"
                     )
                     for a, b in FILES.get(name, ())
-                    if START + a <= high and low < START + b
+                    if START + a <= high and low < START + b and detector != "V1"
                 ]
 
     def log_message(self, *arguments):
@@ -80,6 +102,8 @@ def archive(tmp_path_factory, gwosc_file):
 def server(archive, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.folder, server.asked, server.spoil = archive, [], lambda body: body
+        server.mishaps, server.offsets, server.waits = [], [], []
+        monkeypatch.setattr(download, "sleep", server.waits.append)
         server.url = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setenv("GWOSC_SERVER_URL", server.url)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -152,3 +176,35 @@ def test_unknown_events(server):
     assert not server.asked
     with pytest.raises(InputError, match="does not have the event GW9"):
         fetch_event("GW9")
+
+
+def test_an_older_version_has_the_short_files_and_both_detectors(server):
+    paths, _ = fetch_event("GW4", duration=(8, 2), progress=False)
+    assert [path.name for path in paths] == [
+        f"{d[0]}-{d}_TEST-{START + 85}-32.hdf5" for d in ("H1", "L1")
+    ]
+    assert len(fetch_event("GW4-v3", duration=(8, 2), progress=False)[0]) == 1
+
+
+def test_a_detector_without_strain_is_named_also_from_the_cache(server):
+    for _ in range(2):
+        with pytest.warns(SearchWarning, match="no V1 strain for GW5"):
+            fetch_event("GW5", duration=(8, 2), progress=False)
+
+
+def test_downloads_wait_as_told_and_resume(server):
+    server.mishaps = [429, "cut", 503, "cut", None, "cut", "whole"]
+    for path in fetch_event("GW2", progress=False)[0]:
+        assert path.read_bytes() == (server.folder / path.name).read_bytes()
+    assert server.offsets == [0, 0, 2**19, 2**19, 2**20, 0, 0]
+    assert server.waits.count(7) == 2
+
+
+def test_a_download_that_gave_up_is_resumed_by_the_next_call(server):
+    server.mishaps = ["cut", *[503] * download.ATTEMPTS]
+    with pytest.raises(InputError, match=r"503.*try again later"):
+        fetch_event("GW2", progress=False)
+    server.mishaps, server.offsets = [], []
+    path = fetch_event("GW2", progress=False)[0][0]
+    assert server.offsets == [2**19, 0]
+    assert path.read_bytes() == (server.folder / path.name).read_bytes()

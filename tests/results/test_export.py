@@ -39,6 +39,11 @@ def run():
     return simulated_run(RA, DEC)
 
 
+def without_strain(run, **changes):
+    provenance = {name: value for name, value in run.provenance.items() if name != "strain"}
+    return lx.Run(replace(run._products, provenance=provenance, **changes), run.config)
+
+
 def read_event(path):
     events = pytest.importorskip("ligo.skymap.io.events")
     (event,) = events.open(str(path)).values()
@@ -100,10 +105,20 @@ def test_the_coinc_file_holds_what_was_measured(run, tmp_path):
     assert tables["coinc_event"]["likelihood"] == [pytest.approx(best["ln_lr"])]
 
 
+def test_bayestar_takes_no_psd_from_a_namesake_in_the_working_folder(run, tmp_path, monkeypatch):
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path)
+    lx.export(run, "elsewhere/coinc.xml")
+    own = (tmp_path / "elsewhere/coinc.xml").read_text()
+    assert 'Unit="s^-1">20<' in own
+    (tmp_path / "coinc.xml").write_text(own.replace('Unit="s^-1">20<', 'Unit="s^-1">30<'))
+    assert read_event("elsewhere/coinc.xml").singles[0].psd.f0 == 20
+
+
 def test_names_stay_text(run, tmp_path):
     (path,) = lx.export(run, tmp_path / 'a "<b>" & c.xml')
     values = read_tables(path, {"process_params": ["value"]})["process_params"]["value"]
-    assert HOSTILE.replace("\x01", "\ufffd") in values and path.name in values
+    assert HOSTILE.replace("\x01", "\ufffd") in values and str(path) in values
     assert read_event(path).singles[0].psd.f0 == 20
 
     flagged = lx.Run(run._products, run.config)
@@ -137,7 +152,7 @@ def test_a_ranking_that_prefers_another_template_is_reported(run, tmp_path):
         return -1e5 * (candidates.template == best["template"])
 
     shun.name = "shun"
-    trial = run.rerank(factors=[shun])
+    trial = without_strain(run).rerank(factors=[shun])
     event = int((trial.events()["gps"] - best["gps"]).abs().idxmin())
     with pytest.warns(lx.SearchWarning, match="exported with template"):
         (path,) = lx.export(trial, tmp_path / "coinc.xml", event=event)
@@ -162,7 +177,7 @@ def test_bad_requests_are_refused(run, tmp_path, name, options, message):
 
 
 def test_a_run_without_series_has_no_coinc_files(run, tmp_path):
-    bare = lx.Run(replace(run._products, details=None), run.config)
+    bare = without_strain(run, details=None)
     with pytest.raises(lx.InputError, match="has SNR series"):
         lx.export(bare, tmp_path)
 

@@ -15,6 +15,8 @@ LONGEST_TAPER = 16
 _LONGEST_GATE = 4.0  # s of zeros
 _LONGEST_GATE_TAPER = 2.0  # s
 
+# Rising noise first exceeds 3% of its usual median, and then all of it, this far into a Hann taper.
+_FAINT, _FAINT_CROSSING, _FULL_CROSSING = 0.03, 0.07, 0.37
 _HARD_EDGE = 0.03  # of the usual size, in the first samples; a taper of 1/16 s stays below 0.01
 
 _CELLS_PER_SECOND = 16
@@ -39,21 +41,22 @@ def empty_runs(samples: Array, rate: int) -> Array:
 def taper_length(samples: Array, rate: int, exact: bool) -> float:
     """Return the seconds that strain takes to reach full strength from a silence just before it.
 
-    Differences stress the high frequencies, whose strength shows within milliseconds. Noise first
-    exceeds its usual root mean square when a Hann or Planck taper is a little under half way.
-    A long taper has enough samples to show its end more exactly. Only a silence of ``exact``
-    zeros can have a hard edge, and then the result is 0.
+    Differences stress the high frequencies, whose strength shows within milliseconds. A short
+    taper is judged by its first strong sample; a long one has enough samples to show its end.
+    Only a silence of ``exact`` zeros can have a hard edge, and then the result is 0.
     """
     if len(samples) < rate // 4:
         return 0.0
     if exact and abs(samples[:4]).mean() > _HARD_EDGE * np.median(abs(samples)):
         return 0.0
     rapid = abs(np.diff(samples, 3))
-    usual = 1.4826 * np.median(rapid[len(rapid) // 2 :])
-    rising = max(int(np.argmax(rapid > usual)), 0 if exact else rate // _CELLS_PER_SECOND)
-    length, step = min(int(2.5 * rising), len(samples)), rate // 2
+    usual = np.median(rapid[len(rapid) // 2 :])
+    faint, rising = (int(np.argmax(rapid > share * usual)) for share in (_FAINT, 1.0))
+    rest = (rising - faint) * (1 - _FULL_CROSSING) / (_FULL_CROSSING - _FAINT_CROSSING)
+    length = min(max(rising + int(rest), 0 if exact else rate // _CELLS_PER_SECOND), len(samples))
+    step = rate // 2
     for first in range(rising, length - step, step):
-        if 1.4826 * np.median(rapid[first : first + step]) > 0.95 * usual:
+        if np.median(rapid[first : first + step]) > 0.95 * usual:
             return (first + step) / rate
     return length / rate
 
