@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import contamination, far, geometry, references, signals, volume, xi2
+from validation import contamination, far, geometry, references, sgnl, signals, volume, xi2
 from validation.common import Section
 
 ROOT = Path(__file__).parents[1]
@@ -29,6 +29,7 @@ CHECKS = {
     "far": far.section,
     "contamination": contamination.section,
     "volume": volume.section,
+    "sgnl": lambda: sgnl.section(DATA),
 }
 HEAD = """# Validation
 

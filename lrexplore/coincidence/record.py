@@ -41,6 +41,11 @@ def _lottery(template: Array, second: Array) -> Array:
     return mixed / 2.0**64
 
 
+def is_recorded(template: Array, second: Array, snr: Array, threshold: float) -> Array:
+    """Return which triggers the thinning keeps, given their row of the bank and GPS second."""
+    return _lottery(template, second) * thinning_weight(snr, threshold) < 1
+
+
 def record_triggers(
     triggers: Triggers,
     alone: Array,
@@ -52,8 +57,8 @@ def record_triggers(
     """Thin the triggers marked in ``alone``, which leaves out their first and last second."""
     second, template = np.nonzero(alone)
     second += 1
-    chance = _lottery(first_template + template, triggers.start + second)
-    kept = chance * thinning_weight(triggers.snr[second, template], threshold) < 1
+    snr = triggers.snr[second, template]
+    kept = is_recorded(first_template + template, triggers.start + second, snr, threshold)
     at, count = (second[kept], template[kept]), int(kept.sum())
     return Record(
         triggers.start + at[0] + triggers.offset[at].astype(float),

@@ -68,7 +68,7 @@ class FollowUp:
         for place, (name, data) in enumerate(self.data.items()):
             engine, when, rows = engines[name], gps[:, columns[place]], quiet[:, place]
             horizon[:, place] = engine.horizon[template] * np.sqrt(engine.share(data, when))
-            moments[:, place] = engine.correlations.frequency_moments[template]
+            moments[:, place] = engine.frequency_moments[template]
             if rows.any():
                 series[rows, place] = snr_series(engine, data, template[rows], when[rows], LAGS)
         disturbed = np.abs(series).max(axis=2) > self.config.snr_threshold + _GLITCH_MARGIN

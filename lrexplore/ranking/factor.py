@@ -1,6 +1,6 @@
 """What a factor of the likelihood ratio is, and the rows that it is given."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -9,6 +9,7 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
+from lrexplore.errors import InputError
 from lrexplore.ranking.cache import Cache
 from lrexplore.ranking.grid import Grid, Position
 from lrexplore.ranking.observation import Observation
@@ -122,3 +123,21 @@ class BuiltInFactor:
 
     def __call__(self, candidates: Candidates, observation: Observation) -> Array:
         return self.evaluate(IndexedCandidates(candidates, observation))
+
+
+class Amendment:
+    """A factor that changes part of the built-in term of its name, and so needs that term."""
+
+    name: str
+
+    def amend(
+        self,
+        built_in: Mapping[str, BuiltInFactor],
+        rows: IndexedCandidates,
+        terms: dict[str, Array],
+    ) -> dict[str, Array]:
+        """Return the terms that change, given the built-in factors and the rows' terms so far."""
+        raise NotImplementedError
+
+    def __call__(self, candidates: Candidates, observation: Observation) -> Array:
+        raise InputError(f"the model handed back for {self.name} works only through rerank")

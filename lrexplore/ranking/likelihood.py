@@ -12,7 +12,7 @@ from lrexplore.coincidence.candidates import Candidates, members
 from lrexplore.config import TERMS, Config
 from lrexplore.errors import InputError
 from lrexplore.ranking.cache import Cache
-from lrexplore.ranking.factor import BuiltInFactor, Factor, IndexedCandidates, Subset
+from lrexplore.ranking.factor import Amendment, BuiltInFactor, Factor, IndexedCandidates, Subset
 from lrexplore.ranking.noise import background
 from lrexplore.ranking.noise.background import Background, NoiseSnr, NoiseXi2
 from lrexplore.ranking.noise.glitch_test import GlitchTest
@@ -177,7 +177,12 @@ class LikelihoodRatio:
             else table.term(self.factors[name])
             for name in TERMS
         }
-        terms |= {factor.name: _checked(factor, table.rows) for factor in self.extra}
+        for factor in self.extra:
+            if not isinstance(factor, Amendment):
+                terms[factor.name] = _checked(factor, table.rows)
+            elif factor.name not in disabled:
+                amended = factor.amend(self.factors, table.rows, terms)
+                terms |= {name: one for name, one in amended.items() if name not in disabled}
         for values in terms.values():
             total += values
 

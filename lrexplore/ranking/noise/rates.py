@@ -64,31 +64,36 @@ class TriggerRates:
         return counts / seconds
 
 
-class CoincidenceRates:
-    """μ: chance candidates per template and second, as [epoch, group, detector set].
+def chance_rates(detectors: tuple[str, ...], single: Array, slack: float) -> Array:
+    """Return the rate μ_O of each set, [..., detector set], for trigger rates [..., detector].
 
     A set coincides at the product of its trigger rates times the volume of its windows, and is
     exactly that set if no other operating detector has a trigger that could join it.
     """
+
+    def volume(code: int) -> float:
+        return window_volume(tuple(detectors[d] for d in members(code)), slack)
+
+    count = len(detectors)
+    exactly = np.zeros((*single.shape[:-1], 1 << count))
+    for code in range(1, 1 << count):
+        joining = [0 if code >> d & 1 else volume(code | 1 << d) for d in range(count)]
+        unjoined = np.exp(-single @ np.array(joining) / volume(code))
+        exactly[..., code] = single[..., members(code)].prod(axis=-1) * volume(code) * unjoined
+    return exactly
+
+
+class CoincidenceRates:
+    """μ: chance candidates per template and second, as [epoch, group, detector set]."""
 
     def __init__(
         self, observation: Observation, config: Config, removed: tuple[float, ...]
     ) -> None:
         self.key = (removed, *(getattr(config, name) for name in SETTINGS))
         self.triggers = TriggerRates(observation, config, removed)
-        single, count = self.triggers.mean, len(observation.detectors)
-
-        def volume(code: int) -> float:
-            names = tuple(observation.detectors[d] for d in members(code))
-            return window_volume(names, config.coincidence_slack)
-
-        self.exactly = np.zeros((*single.shape[:2], 1 << count))
-        for code in range(1, 1 << count):
-            joining = [0 if code >> d & 1 else volume(code | 1 << d) for d in range(count)]
-            unjoined = np.exp(-single @ np.array(joining) / volume(code))
-            self.exactly[..., code] = (
-                single[..., members(code)].prod(axis=2) * volume(code) * unjoined
-            )
+        self.exactly = chance_rates(
+            observation.detectors, self.triggers.mean, config.coincidence_slack
+        )
         self.total = self.exactly.sum(axis=2)
         self.expected = float(observation.epochs.duration @ self.total @ observation.group_sizes)
         """Chance candidates in the whole run, at any SNR and before clustering."""
