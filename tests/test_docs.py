@@ -2,14 +2,16 @@ import re
 import runpy
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
+import nbformat
 import pytest
 
 import lrexplore as lx
 from lrexplore.cli import COMMANDS, build_parser, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -59,3 +61,23 @@ def test_the_examples_run(page, demo, tmp_path, monkeypatch):
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
     assert names or any(tmp_path.iterdir())
+
+
+def test_the_site_takes_a_kept_notebook_only_if_it_is_current(tmp_path, monkeypatch):
+    add_outputs = runpy.run_path(str(ROOT / "docs" / "site" / "site_notebooks.py"))["add_outputs"]
+    new = nbformat.v4
+    shown = [{"image/png": "AAAA"}, {"application/javascript": "live()"}]
+    outputs = [new.new_output("display_data", data) for data in shown]
+    kept = new.new_notebook(cells=[new.new_code_cell("6 * 7", outputs=outputs)])
+    nbformat.write(kept, tmp_path / "one.ipynb")
+    monkeypatch.setenv("LREXPLORE_EXECUTED_NOTEBOOKS", str(tmp_path))
+
+    def on_the_site(code):
+        source = [nbformat.writes(new.new_notebook(cells=[new.new_code_cell(code)]))]
+        add_outputs(
+            SimpleNamespace(config=SimpleNamespace(run_notebooks=True)), "notebooks/one", source
+        )
+        return [output.data for output in nbformat.reads(source[0], 4).cells[0].outputs]
+
+    assert on_the_site("6 * 7") == shown[:1]
+    assert on_the_site("6 * 8") == [{"text/plain": "48"}]

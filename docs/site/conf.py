@@ -53,5 +53,8 @@ html_theme = "furo"
 html_title = f"lrexplore {release}"
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = (
+    False  # a browser will not fetch the excerpts for a page opened as a file
+)
 html_static_path = ["static"]
 html_css_files = ["site.css"]
