@@ -1,4 +1,4 @@
-"""Search simulated data of four detectors, and compare what was planted with what was found."""
+"""Search simulated data of four detectors, measure the sensitivity, and compare two rankings."""
 
 import argparse
 
@@ -15,22 +15,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RUN.h5",
         help="run file to write; the report goes beside it (default %(default)s)",
     )
-    add("--injections", action="store_true", help="add the injections that `compare` needs")
+    add(
+        "--injections",
+        action="store_true",
+        help="use four times the injections, as the notebooks do",
+    )
     options.add_workers(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    """Search, print planted against found, and write the report."""
+    """Search, print what was found and how sensitive the search is, and write the report."""
     from lrexplore.io.files import check_output
     from lrexplore.plots.report import write_report
-    from lrexplore.results.text import events_text, planted_text
-    from lrexplore.studies.demo import demo_run, demo_search
+    from lrexplore.results.text import events_text, planted_text, volume_text
+    from lrexplore.studies.demo import QUICK_INJECTIONS, demo_run, demo_search
+    from lrexplore.studies.tuning import compare
 
     output = check_output(args.output)
     page = check_output(output.with_name(f"{output.stem}.html"))
-    result = (demo_run if args.injections else demo_search)(**options.workers(args))
+    if args.injections:
+        result = demo_run(**options.workers(args))
+    else:
+        result = demo_search(injections=QUICK_INJECTIONS, **options.workers(args))
     result.save(output)
-    write_report(result, page)
     print("Planted against found:", planted_text(result.planted()), sep="\n")
     print("\nBest candidates:", events_text(result.events(), 10), sep="\n")
+    print("", volume_text(result.sensitive_volume()), sep="\n")
+    baseline = result.rerank("o3")
+    print("", compare(baseline, result, names=["O3's ranking", "O4's ranking"]).summary(), sep="\n")
+    write_report(result, page, baseline=baseline)
     print(f"\nRun file: {output}\nReport:   {page}")

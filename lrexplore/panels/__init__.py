@@ -7,7 +7,9 @@ last expression. Its ``figure()`` and ``code()`` give the current view for a pap
 
 from lrexplore.panels.calls import Call
 from lrexplore.panels.canvas import Canvas
+from lrexplore.panels.directions import sky
 from lrexplore.panels.events import candidates
+from lrexplore.panels.missed import injections
 from lrexplore.panels.network import horizon_ratios
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.removal import contamination
@@ -25,8 +27,10 @@ __all__ = [
     "candidates",
     "contamination",
     "horizon_ratios",
+    "injections",
     "mismatch",
     "session_for",
+    "sky",
     "time_phase",
     "workbench",
 ]

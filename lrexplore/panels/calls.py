@@ -20,7 +20,15 @@ class Ranking(NamedTuple):
         """Return the line that defines it, if it is not the opened run itself."""
         changes = self.opened.config.differences(self.run.config)
         settings = ", ".join(f"{name}={new!r}" for name, (_, new) in changes.items())
-        return [f"{self.name} = run.rerank(run.config.replace({settings}))"] * bool(changes)
+        given = [f"run.config.replace({settings})"] * bool(changes)
+        if len(self.run.factors) < len(self.opened.factors):
+            kept = [
+                f"run.factors[{i}]"
+                for i, one in enumerate(self.opened.factors)
+                if one in self.run.factors
+            ]
+            given.append(f"factors=[{', '.join(kept)}]")
+        return [f"{self.name} = run.rerank({', '.join(given)})"] * bool(given)
 
 
 class Call:

@@ -83,12 +83,16 @@ def _legend(chart: Chart) -> str:
 
 
 class Canvas(widgets.VBox):
-    """A title, a plot of ``height`` pixels and a legend. The first chart fixes the axes' scales."""
+    """A title, a plot of ``height`` pixels and a legend.
+
+    Set ``on_tap`` before the first chart, to be called with the x and y of each click.
+    """
 
     def __init__(self, height: int) -> None:
         self._title, self._legend = widgets.HTML(), widgets.HTML()
         self._height = height
         self._link: Link | None = None
+        self._layout_shown: tuple[Any, ...] = ()
         self.sources: dict[str, models.ColumnDataSource] = {}
         self.on_tap: Callable[[float, float], None] | None = None
         super().__init__([self._title], _dom_classes=["canvas"])
@@ -101,6 +105,7 @@ class Canvas(widgets.VBox):
             toolbar_location="above",
             toolbar_inner=True,
             min_border_right=14,
+            min_border_left=5,
             x_axis_type="log" if chart.x.log else "linear",
             y_axis_type="log" if chart.y.log else "linear",
         )
@@ -121,6 +126,8 @@ class Canvas(widgets.VBox):
                 helpers = {"linear": models.BasicTicker()}
                 plot.axis[along].ticker = models.CustomJSTicker(major_code=_LOG_TICKS, args=helpers)
                 plot.axis[along].formatter = models.LogTickFormatter(min_exponent=4)
+            else:
+                plot.axis[along].ticker = models.BasicTicker(desired_num_ticks=4)
         if chart.image:
             self._colours = models.LinearColorMapper(palette="Viridis256")
             image = plot.image("image", "x", "y", "dw", "dh", source=at["image"])
@@ -175,11 +182,15 @@ class Canvas(widgets.VBox):
 
     def show(self, chart: Chart) -> None:
         """Draw a chart in place of the last."""
-        if self._link is None:
+        scales = [(axis.log, bool(axis.names)) for axis in (chart.x, chart.y)]
+        layout = (*scales, chart.image and chart.image.label)
+        if self._link is None or layout != self._layout_shown:
             self._build(chart)
             self._fill(chart)
-            self._link = Link(self.plot)
+            old, self._link, self._layout_shown = self._link, Link(self.plot), layout
             self.children = [self._title, self._link, self._legend]
+            if old is not None:
+                old.close()
         else:
             with self._link.together():
                 self._fill(chart)
@@ -187,5 +198,5 @@ class Canvas(widgets.VBox):
         self.remove_class("stale")
 
     def withdraw(self) -> None:
-        """Fade a chart that no longer goes with the controls."""
+        """Hide a chart that no longer goes with the controls."""
         self.add_class("stale")

@@ -9,9 +9,21 @@ import ipywidgets as widgets
 import numpy as np
 
 from lrexplore.config import TERMS, Config
+from lrexplore.detectors.geometry import DETECTORS
 from lrexplore.results.run import Run
 
 RANK_SETTINGS = {one.name: one for one in fields(Config) if one.metadata["stage"] == "rank"}
+OWN = "your own values"
+OWN_VALUES = (OWN, OWN)
+"""The entry of a *go to* list that shows once a control has been moved."""
+
+_LISTED = 30  # candidates in a drop-down list
+# Stops of the mismatch slider, about even in the logarithm, from 0 to the setting's limit.
+_MISMATCH_STOPS = (
+    0.0,
+    *(round(digit * scale, 4) for scale in (0.001, 0.01, 0.1) for digit in (1, 1.5, 2, 3, 4, 5, 7)),
+    *(1.0, 1.5, 2.0, 3.0),
+)
 
 
 def labelled(kind: type, label: str, help: str, **traits: Any) -> Any:
@@ -24,6 +36,60 @@ def labelled(kind: type, label: str, help: str, **traits: Any) -> Any:
 def choice(label: str, help: str, options: Sequence[Any], **traits: Any) -> Any:
     """Return a drop-down list."""
     return labelled(widgets.Dropdown, label, help, options=options, **traits)
+
+
+def offer(dropdown: Any, options: Sequence[Any], value: Any) -> None:
+    """Give a drop-down list new options and a value among them."""
+    if tuple(options) != dropdown.options:
+        dropdown.options = tuple(options)
+    dropdown.value = value
+
+
+class DetectorChoices:
+    """Drop-down lists for two detectors and an optional third, which are kept different."""
+
+    def __init__(self, first: str, second: str) -> None:
+        self.widgets = {
+            one: choice(
+                one,
+                f"The {one} detector. Differences are taken from the first.",
+                ("none",) * (one == "third") + DETECTORS,
+            )
+            for one in ("first", "second", "third")
+        }
+        self.set(first, second)
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The two or three detectors."""
+        return tuple(name for name in self._settled if name != "none")
+
+    def set(self, first: str, second: str, third: str = "none") -> None:
+        """Choose the detectors."""
+        self._settled = first, second, third
+        for widget, name in zip(self.widgets.values(), self._settled, strict=True):
+            widget.value = name
+
+    def settle(self) -> None:
+        """Follow a change. A list whose detector was taken gets the one that was given up."""
+        names = [widget.value for widget in self.widgets.values()]
+        spare = [name for name in (*self._settled, *DETECTORS) if name not in (*names, "none")]
+        for index, old in enumerate(self._settled):
+            if names[index] == old and names.count(old) > 1:
+                names[index] = spare[0]
+        self.set(*names)
+
+
+def coincidence_options(run: Run | None) -> list[tuple[str, int]]:
+    """Return a run's best events in two or more detectors, each with its name."""
+    if run is None:
+        return []
+    rows = [row for row in run._events.itertuples() if len(row.detectors) > 2][:_LISTED]
+    return [(f"event {r.Index}: {r.detectors}, SNR {r.snr_net:.1f}", int(r.Index)) for r in rows]
+
+
+def _mismatch_options(*more: float) -> list[tuple[str, float]]:
+    return [(f"{stop:g}", stop) for stop in sorted({*_MISMATCH_STOPS, *more})]
 
 
 def log_slider(label: str, help: str, value: float, low: float, high: float) -> Any:
@@ -60,8 +126,8 @@ def setting_widget(
     if setting.metadata["choices"]:
         return choice(label, help, setting.metadata["choices"])
     if name == "mismatch_range":
-        span = {"min": 0, "max": 1, "step": 0.001, "readout_format": ".3f"}
-        return labelled(widgets.FloatRangeSlider, label, help, **span)
+        stops = labelled(widgets.SelectionRangeSlider, label, help, options=_mismatch_options())
+        return stops.add_class("range")
     if slider:
         return log_slider(label, help, slider[0], *slider)
     help += f" Choose from {', '.join(TERMS)}." * (name == "disabled_terms")
@@ -75,12 +141,10 @@ def rounded(slider: Any) -> float:
 
 def only_snapped(change: dict[str, Any]) -> bool:
     """Return whether a change is the browser's rounding of a slider to its step, and no move."""
-    slider, values = change["owner"], [change["old"], change["new"]]
-    if isinstance(slider, widgets.FloatLogSlider):
-        values = list(np.log10(values))
-    elif not isinstance(slider, widgets.FloatRangeSlider):
+    slider = change["owner"]
+    if not isinstance(slider, widgets.FloatLogSlider):
         return False
-    return bool(np.abs(np.subtract(*values)).max() < 0.51 * slider.step)
+    return bool(abs(np.log10(change["new"] / change["old"])) < 0.51 * slider.step)
 
 
 def show_setting(widget: Any, value: Any) -> None:
@@ -88,8 +152,9 @@ def show_setting(widget: Any, value: Any) -> None:
     if isinstance(widget, widgets.Text):
         text = json.dumps(value).replace('"', "")
         value = text[1:-1] if isinstance(value, tuple) else text.removesuffix(".0")
-    elif isinstance(widget, widgets.FloatRangeSlider):
-        widget.max = max(widget.max, value[1])
+    elif isinstance(widget, widgets.SelectionRangeSlider):
+        if not set(value) <= {stop for _, stop in widget.options}:
+            widget.options = _mismatch_options(*value)
     elif isinstance(widget, widgets.FloatLogSlider) and value > 0:
         widget.min, widget.max = min(widget.min, np.log10(value)), max(widget.max, np.log10(value))
     widget.value = value

@@ -7,20 +7,18 @@ import numpy as np
 from bokeh.models import ColumnDataSource
 from bokeh.models.widgets import tables
 
-from lrexplore import plots
-from lrexplore.panels import controls
-from lrexplore.panels.calls import Call
-from lrexplore.panels.canvas import Canvas
+from lrexplore.panels import controls, inspecting
 from lrexplore.panels.link import Link
-from lrexplore.panels.panel import Panel, Part
+from lrexplore.panels.panel import Panel
 from lrexplore.panels.session import Session, session_for
 from lrexplore.plots.markup import paragraph
 from lrexplore.results.run import Run
+from lrexplore.results.text import rate_words
 
 # Column of `Run.events`: heading, width in pixels, and the JavaScript that writes a cell.
 _COLUMNS = {
-    "event": ("#", 32, "value"),
-    "gps": ("GPS [s]", 108, "value.toFixed(1)"),
+    "event": ("event", 42, "value"),
+    "gps": ("GPS [s]", 104, "value.toFixed(1)"),
     "detectors": ("detectors", 76, "value"),
     "ln_lr": ("ln L", 48, "value.toFixed(1)"),
     "far_hz": ("FAR [Hz]", 68, "value.toExponential(1) + (far_extrapolated ? '*' : '')"),
@@ -28,6 +26,15 @@ _COLUMNS = {
     "snr_net": ("SNR", 42, "value.toFixed(1)"),
     "chirp_mass": ("Mc [M☉]", 60, "value.toPrecision(3)"),
 }
+# Bokeh's table has fixed light backgrounds, but takes its text colour from the page.
+_THEME = """
+.slick-header-column.slick-header-column, .slick-header-columns, .slick-header {
+    background: var(--jp-layout-color2) !important; color: var(--jp-ui-font-color0) !important }
+.slick-row { background: var(--jp-layout-color1) !important; color: var(--jp-ui-font-color0) }
+.slick-cell.selected { background: var(--jp-brand-color1) !important;
+    color: var(--jp-ui-inverse-font-color0) }
+"""
+_TITLE = "Candidates: why does it rank there? Click on a row."
 
 
 def _table_data(run: Run) -> dict[str, Any]:
@@ -35,12 +42,7 @@ def _table_data(run: Run) -> dict[str, Any]:
     return {name: events[name].tolist() for name in (*_COLUMNS, "far_extrapolated")}
 
 
-def candidates(run: Run | Session | None = None) -> Panel:
-    """Show a sortable table of candidates, and all about the one that is clicked on."""
-    panel = Panel(session_for(run))
-    opened = panel.session.run
-    source = ColumnDataSource(_table_data(opened))
-    source.selected.indices = [0][: len(source.data["event"])]
+def _table(source: ColumnDataSource) -> Link:
     columns = [
         tables.TableColumn(
             field=name,
@@ -50,68 +52,68 @@ def candidates(run: Run | Session | None = None) -> Panel:
         )
         for name, (title, width, cell) in _COLUMNS.items()
     ]
-    table = Link(
+    return Link(
         tables.DataTable(
             source=source,
             columns=columns,
             index_position=None,
-            height=245,
+            height=inspecting.TOP_HEIGHT,
             row_height=22,
             sizing_mode="stretch_width",
             reorderable=False,
+            stylesheets=[_THEME],
         )
     )
-    event = controls.labelled(
-        widgets.BoundedIntText,
-        "event",
-        "Its place in the ranking; or click on a row.",
-        max=max(len(source.data["event"]) - 1, 0),
-    )
-    detector = controls.choice("detector", "Whose data are shown below.", opened.detectors)
 
-    def choose() -> None:
-        """Mark the event's row, and turn to its loudest detector."""
-        row = shown[0].events().iloc[event.value : event.value + 1]
+
+def _facts(run: Run, event: int) -> str:
+    row = run._events.iloc[event]
+    facts = [f"Event {event} has a false-alarm rate of {rate_words(row['far_hz'])}."]
+    facts += [f"Template {row['template']} has {run.bank.describe(row['template'])}."]
+    facts += [f"Data quality: {row['flags']}."] * bool(row["flags"])
+    facts += ["One detector gives no coincidence to check."] * (len(run.detectors) == 1)
+    return paragraph(" ".join(facts), "facts")
+
+
+def candidates(run: Run | Session | None = None) -> Panel:
+    """Show a sortable table of candidates, and all about the one that is clicked on.
+
+    When the session's ranking changes, it stays on the same candidate.
+    """
+    panel = Panel(session_for(run))
+    listed = panel.session.run
+    if listed._events.empty:
+        return panel.open_empty(_TITLE, "No candidate reached the network SNR threshold.")
+    source = ColumnDataSource(_table_data(listed))
+    source.selected.indices = [0]
+    table = _table(source)
+    help, last = "Its row in Run.events, from 0; or click on a row.", len(listed._events) - 1
+    event = controls.labelled(widgets.BoundedIntText, "event", help, max=last)
+
+    def mark_row() -> None:
         with table.together():
-            source.selected.indices = row.index.tolist()
-        for snrs in row[[f"snr_{name}" for name in opened.detectors]].to_numpy():
-            detector.index = int(np.nanargmax(snrs))
+            source.selected.indices = [event.value]
 
     def clicked(attr: str, old: list[int], new: list[int]) -> None:
         if new:
             event.value = int(new[0])
 
-    def list_events(ranked: Run, chosen: int) -> str:
-        if ranked is not shown[0]:
-            shown[0] = ranked
+    def follow_ranking() -> None:
+        nonlocal listed
+        if (ranked := panel.session.run) is not listed:
+            gaps = np.abs(ranked._events["gps"].to_numpy() - listed._events["gps"][event.value])
+            listed, event.max, event.value = ranked, len(gaps) - 1, int(gaps.argmin())
             with table.together():
                 source.data = _table_data(ranked)
-            event.max = max(len(source.data["event"]) - 1, chosen)
-        row = ranked.events().iloc[chosen]
-        facts = [f"Template {row['template']} has {ranked.bank.describe(row['template'])}."]
-        facts += [f"Data quality: {row['flags']}."] * bool(row["flags"])
-        facts += ["One detector gives no coincidence to check."] * (len(ranked.detectors) == 1)
-        return paragraph(" ".join(facts))
+            mark_row()
 
-    shown = [opened]
-    choose()
     source.selected.on_change("indices", clicked)
-    panel.parts = {
-        "terms_figure": Part(
-            lambda: Call(plots.terms, panel.ranking(), event.value),
-            [Canvas(245)],
-            True,
-            lambda call: call.apply(list_events),
-        ),
-        "figure": Part(
-            lambda: Call(plots.candidate, panel.ranking(), event.value, detector=detector.value),
-            [Canvas(200) for _ in range(3)],
-            True,
-        ),
-    }
-    top = [panel.control("event", event, choose), panel.control("detector", detector)]
-    heading = widgets.HTML(paragraph("Click on a row, or sort (* extrapolated rate)", "title"))
-    areas = ["side side a a", "b c c d"]
+    inspector = inspecting.Inspector(panel, lambda: {"event": event.value})
+    panel.parts = inspector.parts(follow_ranking)
+    glossary = panel.parts["terms_figure"].more
+    panel.parts["terms_figure"].more = lambda call: _facts(listed, event.value) + glossary(call)
+    top = [panel.control("event", event, mark_row), inspector.detector, inspector.listen]
+    heading = widgets.HTML(paragraph("Click on a heading to sort (* extrapolated rate)", "title"))
     side = widgets.VBox([heading, table])
-    panel.open("Candidates", top, areas, "10fr 7fr 3fr 11fr", side)
+    panel.open(_TITLE, top, ["side side a a", inspecting.AREAS], inspecting.COLUMNS, side)
     return panel

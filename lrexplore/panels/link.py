@@ -8,18 +8,8 @@ from typing import Any
 
 from bokeh.core.json_encoder import serialize_json
 from bokeh.core.serialization import Serializer
-from bokeh.io.notebook import LOAD_MIME_TYPE
 from bokeh.models import LayoutDOM
-from bokeh.resources import Resources
-from IPython.display import publish_display_data
 from jupyter_bokeh import BokehModel
-
-
-def load_bokeh() -> None:
-    """Give the page the installed copy of BokehJS, unless it has one. Nothing is downloaded."""
-    resources = Resources("inline", components=["bokeh", "bokeh-widgets", "bokeh-tables"])
-    script = "\n".join(resources.js_raw)
-    publish_display_data({LOAD_MIME_TYPE: f"if (!window.Bokeh?.Tables) {{\n{script}\n}}"})
 
 
 class Link(BokehModel):

@@ -1,92 +1,139 @@
 """The panel of horizon-distance ratios."""
 
+from functools import partial
+
 import ipywidgets as widgets
 
 from lrexplore import plots
 from lrexplore.detectors.geometry import DETECTORS
 from lrexplore.panels import controls
-from lrexplore.panels.calls import Call
+from lrexplore.panels.calls import Call, Ranking
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
-from lrexplore.plots.markup import paragraph
 from lrexplore.results.run import Run
 from lrexplore.views.network import PAPER_HORIZONS, foreseen_horizon
 
 _ROLES = {"off": "off", "below threshold": "missed", "above threshold": "seen"}
+_PAPER_ROLES = {"H1": "seen", "L1": "missed", "V1": "off", "K1": "seen"}
+_PAPER, _THIS_RUN = "the paper", "this run"
+
+
+class _Network:
+    """The controls that describe a network. Each change leaves them a network that can be drawn."""
+
+    def __init__(self, panel: Panel, run: Run | None) -> None:
+        self.panel, self.run = panel, run
+        self.places = {_PAPER: PAPER_HORIZONS}
+        for era in ("O3", "O4", "O5"):
+            self.places[era] = {d: foreseen_horizon(d, era) for d in DETECTORS}
+        if run is not None:
+            lightest = run.groups().sort_values("chirp_mass_min").iloc[0]
+            self.places[_THIS_RUN] = {d: float(lightest[f"horizon_{d}"]) for d in run.detectors}
+        self.role, self.horizon = {}, {}
+        for d, start in (self.places["O4"] | PAPER_HORIZONS).items():
+            help = f"Whether {d} operates, and whether it is in the set whose chance is mapped."
+            self.role[d] = controls.choice(d, help, list(_ROLES.items()), value=_PAPER_ROLES[d])
+            help = f"Horizon distance of {d}. Only ratios matter."
+            self.horizon[d] = controls.log_slider("horizon [Mpc]", help, start, 0.5, 2e4)
+        self.x = controls.choice("across", "Whose horizon varies across.", DETECTORS, value="K1")
+        self.y = controls.choice("up", "Whose horizon varies up the map.", DETECTORS, value="L1")
+        places = [*zip(self.places, self.places, strict=True), controls.OWN_VALUES]
+        self.place = controls.choice("go to", "Set the horizons to known values.", places)
+        help = "As in the ranking. Noise alone can lift a deaf detector over the threshold."
+        self.noise = controls.labelled(
+            widgets.Checkbox, "noise scatters each SNR", help, value=True
+        )
+        if run is not None and len(run.detectors) > 1 and "K1" not in run.detectors:
+            self.place.value = _THIS_RUN
+        self.go()
+
+    def _having(self, *roles: str) -> list[str]:
+        return [d for d in DETECTORS if self.role[d].value in roles]
+
+    def operating(self) -> dict[str, float]:
+        """Return the horizon of each detector that is on."""
+        return {d: controls.rounded(self.horizon[d]) for d in self._having("seen", "missed")}
+
+    def change_role(self, changed: str) -> None:
+        """Keep two detectors on, and one above threshold."""
+        if len(self.operating()) < 2:
+            self.role[changed].value = "missed"
+            self.panel.hint(f"A ratio of horizons needs two detectors, so {changed} stays on.")
+        if not self._having("seen"):
+            other = next(d for d in self.operating() if d != changed)
+            self.role[other].value = "seen"
+            self.panel.hint(f"Some detector must see the signal, so {other} does now.")
+        self.arrange(self.x, self.y)
+
+    def arrange(self, kept: widgets.Dropdown, other: widgets.Dropdown) -> None:
+        """Offer the operating detectors as axes, and move the ``other`` axis out of the way."""
+        names = list(self.operating())
+        first = next(d for d in [kept.value, *names[::-1]] if d in names)
+        second = next(d for d in [other.value, *names[::-1]] if d in names and d != first)
+        controls.offer(kept, names, first)
+        controls.offer(other, names, second)
+        self.y.disabled = len(names) < 3
+        for d in DETECTORS:
+            self.horizon[d].disabled = d not in names
+
+    def go(self) -> None:
+        """Take on the horizons of the chosen place, and the detectors of the paper or the run."""
+        place = self.place.value
+        horizons = self.places.get(place, {})
+        for d in DETECTORS:
+            self.horizon[d].value = horizons.get(d, self.horizon[d].value)
+            if place == _PAPER:
+                self.role[d].value = _PAPER_ROLES[d]
+            elif place == _THIS_RUN and len(horizons) > 1:
+                seen = d in list(horizons)[:2]
+                self.role[d].value = "seen" if seen else "missed" if d in horizons else "off"
+        self.arrange(self.x, self.y)
+
+    def leave(self) -> None:
+        """Note that the horizons are now the user's own."""
+        self.place.value = controls.OWN
+
+    def move_to(self, across: float, up: float) -> None:
+        """Give the horizons the ratios of a point on the map."""
+        ratios = {self.x.value: across} | ({} if self.y.disabled else {self.y.value: up})
+        unit = next(value for d, value in self.operating().items() if d not in ratios)
+        for d, ratio in ratios.items():
+            self.horizon[d].value = ratio * unit
+        self.leave()
+
+    def call(self) -> Call:
+        """Return the plot of this network."""
+        return Call(
+            plots.network_probability,
+            tuple(self._having("seen")),
+            self.operating(),
+            axes=(self.x.value, self.y.value),
+            noise=self.noise.value,
+            run=self.run and Ranking("run", self.run, self.run),
+        )
 
 
 def horizon_ratios(run: Run | Session | None = None) -> Panel:
     """Show which detectors see a signal, as their horizons vary. It needs no run.
 
-    It opens on the paper's Hanford–KAGRA figure; a run adds its own horizons to go to.
+    It opens on the paper's Hanford–KAGRA figure. A run adds its own horizons and candidates, and
+    one without KAGRA opens on them.
     """
     panel = Panel(None if run is None else session_for(run))
-    places = {"the paper": PAPER_HORIZONS}
-    places |= {one: {d: foreseen_horizon(d, one) for d in DETECTORS} for one in ("O3", "O4", "O5")}
-    note = ""
-    if run is not None:
-        opened = panel.session.run
-        lightest = opened.groups().sort_values("chirp_mass_min").iloc[0]
-        places["this run"] = {d: float(lightest[f"horizon_{d}"]) for d in opened.detectors}
-        if lacking := [d for d in DETECTORS if d not in opened.detectors]:
-            note = paragraph(f"The run has no {', '.join(lacking)}; going to it leaves them be.")
-    start, opening = places["O4"] | PAPER_HORIZONS, ("seen", "missed", "off", "seen")
-    role, horizon = {}, {}
-    for d, first in zip(DETECTORS, opening, strict=True):
-        help = f"Whether {d} operates, and whether it is in the set whose chance is mapped."
-        role[d] = controls.choice(d, help, list(_ROLES.items()), value=first)
-        help = f"Horizon distance of {d}. Only ratios matter."
-        horizon[d] = controls.log_slider("horizon [Mpc]", help, start[d], 0.5, 2e4)
-    x = controls.choice("across", "Whose horizon varies across the map.", DETECTORS, value="K1")
-    y = controls.choice("up", "Whose horizon varies up the map.", DETECTORS, value="L1")
-    place = controls.choice("go to", "Set the horizons to known values.", list(places))
-    noise = controls.labelled(
-        widgets.Checkbox,
-        "noise scatters each SNR",
-        "As in the ranking. Noise alone can lift a deaf detector over the threshold.",
-        value=True,
-    )
-
-    def operating() -> dict[str, float]:
-        return {d: controls.rounded(horizon[d]) for d in DETECTORS if role[d].value != "off"}
-
-    def go() -> None:
-        for d, value in places[place.value or "the paper"].items():
-            horizon[d].value = value
-
-    def leave() -> None:
-        place.value = None
-
-    def tap(across: float, up: float) -> None:
-        def move() -> None:
-            unit = next(value for d, value in operating().items() if d not in (x.value, y.value))
-            horizon[x.value].value, horizon[y.value].value = across * unit, up * unit
-            leave()
-
-        if len(operating()) > 2:
-            panel._act(move)
-
-    def call() -> Call:
-        seen = tuple(d for d in DETECTORS if role[d].value == "seen")
-        options = {"axes": (x.value, y.value), "noise": noise.value}
-        return Call(plots.network_probability, seen, operating(), **options)
-
+    network = _Network(panel, None if run is None else panel.session._opened)
     canvas = Canvas(380)
-    canvas.on_tap = tap
-    panel.parts = {"figure": Part(call, [canvas, Canvas(380)], more=lambda _: note)}
+    canvas.on_tap = lambda x, y: panel.act(partial(network.move_to, x, y))
+    panel.parts = {"figure": Part(network.call, [canvas, Canvas(380)])}
     last = [
-        panel.control("x", x),
-        panel.control("y", y),
-        panel.control("place", place, go),
-        panel.control("noise", noise),
+        panel.control("x", network.x, partial(network.arrange, network.x, network.y)),
+        panel.control("y", network.y, partial(network.arrange, network.y, network.x)),
+        panel.control("place", network.place, network.go),
+        panel.control("noise", network.noise),
     ]
     top = []
     for d, widget in zip(DETECTORS, last, strict=True):
-        top += [
-            panel.control(d, role[d]),
-            panel.control(f"horizon_{d}", horizon[d], leave),
-            widget,
-        ]
+        top.append(panel.control(d, network.role[d], partial(network.change_role, d)))
+        top += [panel.control(f"horizon_{d}", network.horizon[d], network.leave), widget]
     panel.open("Horizon ratios: who sees a signal? Click on the map.", top, ["a b"], "3fr 2fr")
     return panel

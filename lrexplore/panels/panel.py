@@ -1,9 +1,9 @@
 """What all panels share: layout, redrawing in the background, messages, figure and code."""
 
-import base64
 import inspect
-import io
 import logging
+import string
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,22 +11,20 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from html import escape
 from importlib.resources import files
-from typing import Any
+from typing import Any, Self
 
 import ipywidgets as widgets
-from IPython.display import display
 from matplotlib.figure import Figure
 
 from lrexplore.errors import InputError
 from lrexplore.io.settings import apply_settings
-from lrexplore.panels import controls
+from lrexplore.panels import controls, stills
 from lrexplore.panels.calls import Call, Ranking
 from lrexplore.panels.canvas import Canvas
-from lrexplore.panels.link import load_bokeh
 from lrexplore.panels.session import Session
 from lrexplore.plots.charts import Chart
-from lrexplore.plots.drawing import draw
-from lrexplore.plots.markup import paragraph, warnings_into
+from lrexplore.plots.drawing import draw, encoded
+from lrexplore.plots.markup import data_url, paragraph, warnings_into
 
 # Two queues, so that a model answers a drag while a ranking is still under way.
 _MODELS, _RANKINGS = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
@@ -38,19 +36,25 @@ class Part:
     """Canvases that show one plot, which ``call`` describes from the controls as they stand.
 
     A part that ``ranks`` the run is slow. ``more`` is given the call after each drawing, updates
-    whatever else depends on it, and returns HTML to go under the charts.
+    whatever else depends on it, and returns HTML to go under the charts. ``prepare`` runs in
+    the background before each drawing, and may set controls whose range depends on the ranking.
     """
 
     call: Callable[[], Call]
     canvases: Sequence[Canvas]
     ranks: bool = False
     more: Callable[[Call], str] = lambda call: ""
+    prepare: Callable[[], None] | None = None
     wanted: Call | None = None
     shown: Call | None = None
     job: Future[None] | None = None
     charts: list[Chart] = field(default_factory=list)
     error: str = ""
     message: widgets.HTML = field(default_factory=widgets.HTML)
+
+
+def _same(one: Call, other: Call) -> bool:
+    return (one.lines(), repr(one)) == (other.lines(), repr(other))
 
 
 def _in_words(error: Exception) -> str:
@@ -75,7 +79,11 @@ class Panel:
         self._controls: dict[str, Any] = {}
         self._settings: dict[str, Any] = {}
         self.parts: dict[str, Part] = {}
-        self._quiet = self._cleared = False
+        self.tools: list[Any] = []
+        """Buttons for the title bar, beside *Figure* and *Code*."""
+        self._followers: list[Callable[[], None]] = []  # each brings controls up to date
+        self._quiet, self._requests = threading.local(), threading.RLock()
+        self._cleared = False
         self._busy = widgets.HTML(layout={"width": "7em"})
         self._notice, self._export = widgets.HTML(), widgets.HTML()
 
@@ -91,7 +99,8 @@ class Panel:
         self._refresh(at_once=True)
         charts = [chart for part in self.parts.values() for chart in part.charts]
         if not charts:
-            raise InputError(next(part.error for part in self.parts.values()))
+            errors = [part.error for part in self.parts.values()]
+            raise InputError(errors[0] if errors else "this panel has nothing to draw")
         return draw(charts, 3 if len(charts) == 3 else 2)
 
     def code(self) -> str:
@@ -104,21 +113,20 @@ class Panel:
         return "\n".join(["import lrexplore as lx", "", *before, *plots]) + "\n"
 
     def _ipython_display_(self) -> None:
-        load_bokeh()
-        display(self._widget)
+        self._refresh(at_once=True)
+        drawn = any(part.charts for part in self.parts.values())
+        stills.show(self._widget, self._title, self.figure() if drawn else None)
 
     def ranking(self, name: str = "trial") -> Ranking:
         """Return the ``trial`` or ``baseline`` ranking, as an argument of a `Call`."""
-        session = self.session
-        config = session.baseline if name == "baseline" else session.config
-        return Ranking(name, session._ranked(config), session._opened)
+        return Ranking(name, self.session._ranking(name), self.session._opened)
 
     def control(self, name: str, widget: Any, action: Callable[[], None] | None = None) -> Any:
         """Register a control. A change runs ``action``, which may set others, and then redraws."""
 
         def changed(change: dict[str, Any]) -> None:
-            if not (self._quiet or controls.only_snapped(change)):
-                self._act(action or (lambda: None))
+            if not (getattr(self._quiet, "on", False) or controls.only_snapped(change)):
+                self.act(action or (lambda: None))
 
         widget.observe(changed, "value")
         self._controls[name] = widget
@@ -144,30 +152,35 @@ class Panel:
 
     def button(self, label: str, help: str, action: Callable[[], None]) -> Any:
         """Return a button that runs ``action`` and then redraws."""
-        self._controls[label] = controls.button(label, help, lambda: self._act(action))
+        self._controls[label] = controls.button(label, help, lambda: self.act(action))
         return self._controls[label]
 
-    def _exporter(self, label: str, help: str, content: Callable[[], str]) -> Any:
+    def exporter(self, label: str, help: str, content: Callable[[], str]) -> Any:
         """Return a button that shows some HTML above the charts, or hides it again."""
 
         def toggle() -> None:
             showing = bool(self._export.value) and self._export.tooltip == help
             self._export.tooltip = help
-            self._act(lambda: setattr(self._export, "value", "" if showing else content()))
+            self.act(lambda: setattr(self._export, "value", "" if showing else content()))
 
         self._controls[label] = controls.button(label, help, toggle)
         return self._controls[label]
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:
-        """Let controls be set without their acting on it."""
-        before, self._quiet = self._quiet, True
+        """Let this thread set controls without their acting on it."""
+        before, self._quiet.on = getattr(self._quiet, "on", False), True
         try:
             yield
         finally:
-            self._quiet = before
+            self._quiet.on = before
 
-    def _act(self, action: Callable[[], None]) -> None:
+    def hint(self, text: str) -> None:
+        """Show a line above the charts, until the next change."""
+        self._notice.value = paragraph(text, "hint")
+
+    def act(self, action: Callable[[], None]) -> None:
+        """Run an action that may set controls, show its error if it has one, and redraw."""
         self._notice.value = self._export.value = ""
         try:
             with self._quietly():
@@ -189,8 +202,9 @@ class Panel:
             columns: The widths of the grid's columns, such as ``"2fr 1fr"``.
             side: A widget for the area named ``side``.
         """
+        self._title = title
         cells = [canvas for part in self.parts.values() for canvas in part.canvases]
-        for name, cell in zip("abcdef", cells, strict=False):
+        for name, cell in zip(string.ascii_lowercase, cells, strict=False):
             cell.layout.grid_area = name
         if side is not None:
             side.layout.grid_area = "side"
@@ -199,12 +213,14 @@ class Panel:
         head = [
             widgets.HTML(f"<style>{style}</style><b>{title}</b>", layout={"flex": "1"}),
             self._busy,
-            self._exporter("Figure", "This view as a matplotlib figure to save.", self._picture),
-            self._exporter("Code", "The Python lines that draw this view.", self._listing),
+            *self.tools,
+            self.exporter("Figure", "This view as a matplotlib figure to save.", self._picture),
+            self.exporter("Code", "The Python lines that draw this view.", self._listing),
         ]
         grid = {"grid_template_areas": " ".join(f'"{row}"' for row in areas)}
         self._widget = widgets.VBox(
             [
+                stills.bokeh_loader(),
                 widgets.HBox(head),
                 widgets.GridBox(top).add_class("controls"),
                 self._notice,
@@ -218,6 +234,12 @@ class Panel:
             self._session._listeners.append(self._follow)
         self._widget._view_count = 0
         self._widget.observe(self._count_views, "_view_count")
+
+    def open_empty(self, title: str, why: str) -> Self:
+        """Open with no charts, and say why there are none."""
+        self.open(title, [], ["a"], "1fr")
+        self.hint(why)
+        return self
 
     # The first release's guide to adding a panel used these names.
     _ranking, _control, _setting, _button, _open = ranking, control, setting, button, open
@@ -237,16 +259,23 @@ class Panel:
         with self._quietly():
             for name, widget in self._settings.items():
                 controls.show_setting(widget, getattr(self.session.config, name))
-        for part in self.parts.values():
-            call, old = part.call(), part.wanted
-            if old and (old.lines(), repr(old)) == (call.lines(), repr(call)):
-                continue
-            part.wanted = call
-            self._show_busy()
-            due = time.monotonic() + _SETTLE * (part.ranks and not at_once)
-            part.job = (_RANKINGS if part.ranks else _MODELS).submit(self._draw, part, call, due)
+            for follow in self._followers:
+                follow()
+        self._request(at_once)
         if at_once:
             self._wait()
+
+    def _request(self, at_once: bool) -> None:
+        with self._requests:
+            for part in self.parts.values():
+                call = part.call()
+                if part.wanted and _same(part.wanted, call):
+                    continue
+                part.wanted = call
+                self._show_busy()
+                due = time.monotonic() + _SETTLE * (part.ranks and not at_once)
+                queue = _RANKINGS if part.ranks else _MODELS
+                part.job = queue.submit(self._draw, part, call, due)
 
     def _draw(self, part: Part, call: Call, due: float) -> None:
         if part.wanted is call:
@@ -256,6 +285,12 @@ class Panel:
         messages: list[str] = []
         try:
             with warnings_into(messages) if part.ranks else nullcontext():
+                if part.prepare:
+                    with self._quietly():
+                        part.prepare()
+                    self._request(at_once=True)
+                    if part.wanted is not call:
+                        return
                 charts = call.apply(inspect.unwrap(call.function))
                 # A model that lags a drag is worth showing; a ranking that does would mislead.
                 if part.ranks and part.wanted is not call:
@@ -282,9 +317,12 @@ class Panel:
             self._busy.value = text
 
     def _wait(self) -> None:
-        for part in self.parts.values():
-            if part.job:
-                part.job.result()
+        """Wait until all is drawn, including what a part's ``prepare`` has asked for meanwhile."""
+        done: list[Future[None]] = []
+        while (jobs := [part.job for part in self.parts.values() if part.job]) != done:
+            for job in jobs:
+                job.result()
+            done = jobs
 
     def _listing(self) -> str:
         return f"<pre>{escape(self.code())}</pre>"
@@ -292,8 +330,7 @@ class Panel:
     def _picture(self) -> str:
         figure, data = self.figure(), {}
         for suffix, kind in {"png": "image/png", "pdf": "application/pdf"}.items():
-            figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=200)
-            data[suffix] = f"data:{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+            data[suffix] = data_url(kind, encoded(figure, suffix, 200))
         links = [
             f'<a download="figure.{k}" href="{v}">Save as {k.upper()}</a>' for k, v in data.items()
         ]

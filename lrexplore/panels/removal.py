@@ -5,6 +5,7 @@ from functools import partial
 import ipywidgets as widgets
 
 from lrexplore import plots, views
+from lrexplore.config import Config
 from lrexplore.panels import controls
 from lrexplore.panels.calls import Call
 from lrexplore.panels.canvas import Canvas
@@ -22,10 +23,10 @@ def contamination(run: Run | Session | None = None) -> Panel:
     """Show the background before and after candidates are taken out, and what that does to FARs."""
     panel = Panel(session_for(run))
     session, opened = panel.session, panel.session.run
-    automatic = [("loudest removed", None)]
-    help = "By default, that of the loudest trigger removed."
-    group = controls.choice("group", help, automatic + controls.group_options(opened))
-    detector = controls.choice("detector", help, [*automatic, *((d, d) for d in opened.detectors)])
+    first = views.background(opened)
+    help = "Whose background is shown. The panel opens where the loudest trigger was removed."
+    group = controls.choice("group", help, controls.group_options(opened), value=first.group)
+    detector = controls.choice("detector", help, opened.detectors, value=first.detector)
     listed: list[tuple[float, bool]] = []
 
     def tick(index: int, change: dict[str, bool]) -> None:
@@ -40,7 +41,7 @@ def contamination(run: Run | Session | None = None) -> Panel:
         (times if wanted else exempt).append(gps)
         on = config.remove_contamination or wanted
         config = config.replace(removal_times=times, removal_exempt=exempt, remove_contamination=on)
-        panel._act(partial(setattr, session, "config", config))
+        panel.act(partial(setattr, session, "config", config))
 
     ticks = []
     for index in range(_LISTED):
@@ -66,12 +67,23 @@ def contamination(run: Run | Session | None = None) -> Panel:
                 f"{doubtful.iloc[0]:.1f}. Removing noise makes all others look too significant."
             )
         if len(ranked.detectors) == 1:
-            notes.append("With one detector, all triggers are background, a signal's among them.")
+            notes.append(
+                "With one detector, the background holds every signal that is not removed."
+            )
         return "".join(paragraph(note, "warning") for note in notes)
 
     def call() -> Call:
         return Call(plots.contamination, panel.ranking(), group.value, detector.value)
 
+    help = "leave_out_window = 0: each candidate is in its own background, as in offline GstLAL."
+    own = controls.labelled(widgets.Checkbox, "judge candidates by their own triggers too", help)
+
+    def count_own_triggers() -> None:
+        usual = opened.config.leave_out_window or Config().leave_out_window
+        session.config = session.config.replace(leave_out_window=0 if own.value else usual)
+
+    panel._followers.append(lambda: setattr(own, "value", session.config.leave_out_window == 0))
+    panel.tools.append(panel.button("Reset", "Go back to the run's own settings.", session.reset))
     canvases = [Canvas(235), Canvas(235), Canvas(190)]
     panel.parts = {"figure": Part(call, canvases, True, lambda call: call.apply(list_candidates))}
     top = [
@@ -79,7 +91,7 @@ def contamination(run: Run | Session | None = None) -> Panel:
         panel.setting("remove_contamination", "remove contamination"),
         panel.control("group", group),
         panel.setting("removal_window", "window", slider=(0.1, 200)),
-        panel.button("Reset", "Go back to the run's own settings.", session.reset),
+        panel.control("own_triggers", own, count_own_triggers),
         panel.control("detector", detector),
     ]
     heading = widgets.HTML(paragraph("Removed candidates (* extrapolated rate)", "title"))

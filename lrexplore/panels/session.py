@@ -5,7 +5,7 @@ from functools import cache
 
 from lrexplore.config import Config
 from lrexplore.errors import InputError
-from lrexplore.ranking.likelihood import Cache
+from lrexplore.ranking.cache import Cache
 from lrexplore.results.run import Run
 from lrexplore.studies.demo import demo_run
 
@@ -24,6 +24,8 @@ class Session:
         self._opened = _demo() if run is None else run
         self._config = self._baseline = self._opened.config
         self._rankings = Cache(4)
+        self._left_out: dict[str, set[str]] = {"trial": set(), "baseline": set()}
+        """The names of the run's own factors that each ranking goes without."""
         self._listeners: list[Callable[[], None]] = []
 
     def __repr__(self) -> str:
@@ -51,16 +53,26 @@ class Session:
     @property
     def run(self) -> Run:
         """The run, ranked by `config`."""
-        return self._ranked(self.config)
+        return self._ranking("trial")
 
     def reset(self) -> None:
         """Go back to the settings that the run was opened with."""
+        for names in self._left_out.values():
+            names.clear()
         self._change(self._opened.config, self._opened.config)
 
-    def _ranked(self, config: Config) -> Run:
-        if config == self._opened.config:
-            return self._opened
-        return self._rankings.get("run", config, lambda: self._opened.rerank(config))
+    def _ranking(self, name: str) -> Run:
+        """Return the ``trial`` or the ``baseline`` ranking."""
+        config = self.baseline if name == "baseline" else self.config
+        return self._ranked(config, frozenset(self._left_out[name]))
+
+    def _ranked(self, config: Config, left_out: frozenset[str] = frozenset()) -> Run:
+        opened = self._opened
+        if config == opened.config and not left_out:
+            return opened
+        kept = [one for one in opened.factors if one.name not in left_out] if left_out else None
+        key = config, left_out
+        return self._rankings.get("run", key, lambda: opened.rerank(config, factors=kept))
 
     def _change(self, config: Config, baseline: Config) -> None:
         # `rerank` refuses what cannot be ranked, and does no work until a result is asked for.

@@ -17,20 +17,49 @@ from lrexplore.panels.session import Session, session_for
 from lrexplore.plots.markup import paragraph, table
 from lrexplore.results.run import Run
 
+_NO_PRESET = "choose…"
+_SIDES = {"A": "baseline", "B": "trial"}
+
+
+def _factor_switches(panel: Panel, name: str) -> widgets.HBox:
+    """Return the two checkboxes that keep one of the run's factors in A and in B."""
+    session = panel.session
+    boxes: dict[str, widgets.Checkbox] = {}
+
+    def switch() -> None:
+        for side, box in boxes.items():
+            left_out = session._left_out[side]
+            left_out.discard(name) if box.value else left_out.add(name)
+        session._change(session.config, session.baseline)
+
+    def follow() -> None:
+        for side, box in boxes.items():
+            box.value = name not in session._left_out[side]
+
+    for label, side in _SIDES.items():
+        help = f"Whether your factor is a term of ln L in {label}."
+        box = controls.labelled(widgets.Checkbox, f"{name} in {label}", help)
+        boxes[side] = panel.control(f"{name}_in_{label}", box, switch)
+    panel._followers.append(follow)
+    return widgets.HBox(list(boxes.values()))
+
 
 def workbench(run: Run | Session | None = None) -> Panel:
-    """Compare settings B, which the controls change, with the baseline A."""
+    """Compare settings B, which the controls change, with the baseline A.
+
+    Each of the run's own factors, from ``run.rerank(factors=[...])``, can be left out of either.
+    """
     panel = Panel(session_for(run))
     session = panel.session
     path = controls.labelled(widgets.Text, "file", "Where B is saved.", value="settings.toml")
     saved: set[str] = set()
 
     def preset(label: str, which: str) -> widgets.Dropdown:
-        help = f"Lay a preset over {label}: O3's ranking, O4's as published, or O4's improved."
-        widget = controls.choice(f"preset for {label}", help, list(PRESETS), value=None)
+        help = f"Lay a preset's settings over {label}."
+        widget = controls.choice(f"preset for {label}", help, [_NO_PRESET, *PRESETS])
 
         def load() -> None:
-            name, widget.value = widget.value, None
+            name, widget.value = widget.value, _NO_PRESET
             setattr(session, which, read_config(name, getattr(session, which)))
 
         return panel.control(f"{which}_preset", widget, load)
@@ -41,12 +70,15 @@ def workbench(run: Run | Session | None = None) -> Panel:
             raise InputError(f"{target} exists already; choose another name")
         write_config(session.config, target)
         saved.add(target)
-        panel._notice.value = paragraph(f"B is saved as {target}, for --config and Run.rerank.")
+        panel.hint(f"B is saved as {target}, for --config and Run.rerank.")
 
     def differences(_: Call) -> str:
-        rows = [
+        rows: list[tuple[object, ...]] = [
             (name, *pair) for name, pair in session.baseline.differences(session.config).items()
         ]
+        without = [session._left_out[side] for side in _SIDES.values()]
+        for name in sorted(without[0] ^ without[1]):
+            rows.append((name, *("without" if name in names else "with" for names in without)))
         return table(["setting", "A", "B"], rows) if rows else paragraph("A and B are the same.")
 
     def counts() -> Call:
@@ -59,6 +91,7 @@ def workbench(run: Run | Session | None = None) -> Panel:
     panel._controls["path"] = path
 
     def keep() -> None:
+        session._left_out["baseline"] = set(session._left_out["trial"])
         session.baseline = session.config
 
     buttons = [
@@ -67,6 +100,7 @@ def workbench(run: Run | Session | None = None) -> Panel:
     ]
     top = [preset("B", "config"), preset("A", "baseline"), path, widgets.HTML("<b>Settings B</b>")]
     top += [widgets.HBox(buttons), panel.button("Save B", "Write B as a TOML file.", save)]
-    side = widgets.VBox([panel.setting(name) for name in controls.RANK_SETTINGS]).add_class("wide")
+    switches = [_factor_switches(panel, factor.name) for factor in session._opened.factors]
+    side = widgets.VBox([*switches, *map(panel.setting, controls.RANK_SETTINGS)]).add_class("wide")
     panel.open("Workbench: B against A", top, ["side b", "side a"], "2fr 3fr", side)
     return panel

@@ -1,17 +1,24 @@
 """The mismatch panel."""
 
 from lrexplore import plots, views
+from lrexplore.components.sgnl import Files
 from lrexplore.panels import controls
-from lrexplore.panels.calls import Call
+from lrexplore.panels.calls import Call, Ranking
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.ratios import ratio_part
 from lrexplore.panels.session import Session, session_for
+from lrexplore.panels.sgnl import mismatch_on_files
 from lrexplore.results.run import Run
 
 
-def mismatch(run: Run | Session | None = None) -> Panel:
-    """Show P(ξ² | ρ) under the recovered injections, and the VT that a mismatch range gives."""
+def mismatch(run: Run | Session | Files | None = None) -> Panel:
+    """Show P(ξ² | ρ) under injections and candidates, and the VT that a mismatch range gives.
+
+    Given SGNL's files from `sgnl.open_files`, it shows their background, signal model and triggers.
+    """
+    if isinstance(run, Files):
+        return mismatch_on_files(run)
     panel = Panel(session_for(run))
     ranked = panel.session.run
     group = controls.choice(
@@ -31,26 +38,33 @@ def mismatch(run: Run | Session | None = None) -> Panel:
         100,
     )
 
+    # The candidates are those of the opened run, so that the map need not wait for a ranking.
+    marked = Ranking("run", panel.session._opened, panel.session._opened)
+
     def model() -> Call:
         at = group.value, detector.value
-        return Call(plots.signal_model, panel.ranking(), *at, snr=controls.rounded(snr))
+        return Call(
+            plots.signal_model, panel.ranking(), *at, snr=controls.rounded(snr), candidates=marked
+        )
 
-    canvas = Canvas(400)
+    canvas = Canvas(380)
     canvas.on_tap = lambda x, _: setattr(snr, "value", round(x, 1))
     panel.parts = {
-        "figure": Part(model, [canvas, Canvas(165)]),
-        "vt_figure": ratio_part(panel, 180, ("baseline", "these settings")),
+        "figure": Part(model, [canvas, Canvas(155)]),
+        "vt_figure": ratio_part(panel, 170, ("baseline", "these settings")),
     }
     top = [
         panel.setting("mismatch_range", "mismatch k"),
+        panel.control("snr", snr),
         panel.setting("xi2", "which ξ²"),
         panel.control("group", group),
-        panel.control("snr", snr),
-        panel.setting("signal_model", "signal model"),
         panel.control("detector", detector),
+        panel.setting("signal_model", "signal model"),
         panel.setting("mismatch_model", "residual shape"),
         panel.setting("joint_covariance", "covariance of the two ξ²"),
-        panel.button("Reset", "Go back to the run's own settings.", panel.session.reset),
     ]
+    panel.tools.append(
+        panel.button("Reset", "Go back to the run's own settings.", panel.session.reset)
+    )
     panel.open("Mismatch range: what ξ² does a signal have?", top, ["a b", "a c"], "1fr 1fr")
     return panel

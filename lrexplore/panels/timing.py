@@ -1,11 +1,12 @@
 """The panel of time and phase differences."""
 
+from typing import Any
+
 import ipywidgets as widgets
 import numpy as np
 
 from lrexplore import plots, views
-from lrexplore.detectors.geometry import DETECTORS, light_travel_time
-from lrexplore.errors import InputError
+from lrexplore.detectors.geometry import light_travel_time
 from lrexplore.panels import controls
 from lrexplore.panels.calls import Call, Ranking
 from lrexplore.panels.canvas import Canvas
@@ -13,110 +14,159 @@ from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
 from lrexplore.plots.markup import paragraph
 from lrexplore.results.run import Run
+from lrexplore.views.network import foreseen_horizon
+from lrexplore.views.timing import PAPER_HORIZONS
 
-_ORDINALS = ("first", "second", "third")
-_LISTED = 30
+_PAPER: dict[str, dict[str, Any]] = {
+    "paper: ratio 54.7": {},
+    "paper's text: 16.5": {"distance_ratio": 16.5},
+}
+_FRESH_SNR = 6.0  # of a detector that has just been chosen: a typical trigger of a found signal
+
+
+class _Slice:
+    """The controls that choose a slice of the density, and the ``event`` that is marked on it."""
+
+    def __init__(self, run: Run | None) -> None:
+        self.run = run
+        self.event: int | None = None
+        self.events = controls.coincidence_options(run)
+        places = [*zip(_PAPER, _PAPER, strict=True), *self.events, controls.OWN_VALUES]
+        self.place = controls.choice("go to", "A slice of the paper, or a candidate's.", places)
+        self.names = controls.DetectorChoices("H1", "K1")
+        self.horizons, self.snrs = [], []
+        for one in self.names.widgets:
+            help = f"Horizon distance of the {one} detector. Only ratios matter."
+            self.horizons.append(controls.log_slider("horizon [Mpc]", help, 260, 0.5, 5e4))
+            self.snrs.append(controls.log_slider("SNR", f"SNR in the {one} detector.", 6, 3.5, 300))
+        help = "Chirp mass. A heavier source has less bandwidth and is timed worse."
+        self.mass = controls.log_slider("Mc [M☉]", help, 1.22, 0.5, 450)
+        help = "Its time after the first detector's."
+        self.delay = controls.labelled(widgets.FloatSlider, "third's Δt [ms]", help, step=0.1)
+        help, span = "Its phase less the first detector's.", {"max": 6.28, "step": 0.02}
+        self.phase = controls.labelled(widgets.FloatSlider, "third's Δφ [rad]", help, **span)
+        self.values: dict[str, tuple[float, float]] = {}
+        """The horizon and SNR that each chosen detector was last given."""
+
+    def start(self) -> None:
+        """Go to the paper's slice, or to the run's own detectors if it lacks the paper's."""
+        run = self.run
+        own = run is not None and len(run.detectors) > 1 and {*PAPER_HORIZONS} - {*run.detectors}
+        if own and self.events:
+            self.place.value = self.events[0][1]
+        self.go()
+        if run is not None and own and not self.events:
+            self.names.widgets["second"].value = run.detectors[1]
+            self.change_detectors()
+            self.names.widgets["first"].value = run.detectors[0]
+            self.change_detectors()
+
+    def leave(self) -> None:
+        """Note that the values are now the user's own."""
+        self.place.value = controls.OWN
+        sliders = zip(self.names.chosen, self.horizons, self.snrs, strict=False)
+        self.values = {name: (horizon.value, snr.value) for name, horizon, snr in sliders}
+
+    def go(self) -> None:
+        """Take on the values of the place that is chosen."""
+        place = self.place.value
+        self.event = None if isinstance(place, str) else place
+        if place != controls.OWN:
+            view = views.time_phase(**_PAPER.get(place, {"run": self.run, "event": self.event}))
+            self.values = {name: (view.horizons[name], view.snr[name]) for name in view.horizons}
+            self.names.set(*view.horizons)
+            self.mass.value = view.chirp_mass
+            self._show()
+
+    def _typical_horizons(self, names: tuple[str, str]) -> list[float]:
+        """Return two horizons on one scale: the run's if it has both, or else those of O4."""
+        if self.run is None or not set(names) <= set(self.run.detectors):
+            return [foreseen_horizon(name, "O4") for name in names]
+        groups = self.run.groups()
+        nearest = np.abs(np.log(groups["chirp_mass_min"] / self.mass.value)).argmin()
+        return [float(groups[f"horizon_{name}"].iloc[nearest]) for name in names]
+
+    def _event_values(self) -> dict[str, tuple[float, float]]:
+        """Return the marked event's horizon and SNR in each detector in which it triggered."""
+        if self.run is None or self.event is None:
+            return {}
+        found = self.run.candidates[[self.run._events["candidate"].iloc[self.event]]]
+        horizon = self.run._observation.horizon[found.epoch[0], :, found.template[0]]
+        return {
+            self.run.detectors[d]: (float(horizon[d]), float(found.snr[0, d]))
+            for d in np.flatnonzero(found.seen[0])
+        }
+
+    def change_detectors(self) -> None:
+        """Give a new detector its own horizon and SNR, and drop an event that it had no part in."""
+        self.names.settle()
+        chosen, measured = self.names.chosen, self._event_values()
+        if set(chosen) <= set(measured):
+            self.values = measured
+        else:
+            self.event, self.place.value = None, controls.OWN
+        stays = next((name for name in chosen if name in self.values), next(iter(self.values)))
+        for name in set(chosen) - set(self.values):
+            new, old = self._typical_horizons((name, stays))
+            self.values[name] = self.values[stays][0] * new / old, _FRESH_SNR
+        self._show()
+        if self.run is not None and self.event is not None and len(chosen) == 3:
+            row, first, third = self.run._events.iloc[self.event], chosen[0], chosen[2]
+            self.delay.value = round(1e3 * (row[f"dt_{third}"] - row[f"dt_{first}"]), 1)
+            phase = (row[f"phase_{third}"] - row[f"phase_{first}"]) % (2 * np.pi)
+            self.phase.value = round(phase, 2)
+
+    def _show(self) -> None:
+        chosen = self.names.chosen
+        self.values = {name: self.values[name] for name in chosen}
+        for name, horizon, snr in zip(chosen, self.horizons, self.snrs, strict=False):
+            horizon.value, snr.value = self.values[name]
+        for widget in (self.horizons[2], self.snrs[2], self.delay, self.phase):
+            widget.disabled = len(chosen) < 3
+        if len(chosen) == 3:
+            reach = int(1e4 * light_travel_time(chosen[0], chosen[2])) / 10
+            self.delay.min, self.delay.max = -reach, reach
+
+    def call(self) -> Call:
+        """Return the plot of the slice."""
+        chosen = self.names.chosen
+        horizons, snrs = (
+            dict(zip(chosen, map(controls.rounded, sliders), strict=False))
+            for sliders in (self.horizons, self.snrs)
+        )
+        third = round(self.delay.value / 1e3, 5), self.phase.value
+        return Call(
+            plots.time_phase,
+            horizons,
+            snrs,
+            chirp_mass=controls.rounded(self.mass),
+            third=third if len(chosen) == 3 else None,
+            run=self.run and Ranking("run", self.run, self.run),
+            event=self.event,
+        )
 
 
 def time_phase(run: Run | Session | None = None) -> Panel:
     """Show the signal density of Δt and Δφ for any pair. It needs no run.
 
-    It opens on the paper's Hanford–KAGRA slice; a run adds injections, slid noise and candidates.
+    It opens on the paper's Hanford–KAGRA slice. A run adds its injections, slid noise and
+    candidates, and one that lacks those two detectors opens on its best candidate.
     """
     panel = Panel(None if run is None else session_for(run))
-    opened = None if run is None else panel.session._opened
-    places: dict[str, dict] = {
-        "paper: ratio 54.7": {},
-        "paper's text: 16.5": {"distance_ratio": 16.5},
-    }
+    chosen = _Slice(None if run is None else panel.session._opened)
+    chosen.start()
     note = "Open the panel on a run to see its injections, slid noise and candidates."
-    if opened is not None:
-        events = opened.events()
-        coincident = events[events["detectors"].str.len() > 2].iloc[:_LISTED]
-        for row in coincident.itertuples():
-            name = f"event {row.Index}: {row.detectors}, SNR {row.snr_net:.1f}"
-            places[name] = {"run": opened, "event": int(row.Index)}
-        note = "The run has no candidate in two detectors to go to." * coincident.empty
-    place = controls.choice("go to", "One of the paper's slices, or a candidate's.", list(places))
-    names, horizons, snrs = [], [], []
-    for one in _ORDINALS:
-        help = f"The {one} detector. Differences are taken from the first."
-        names.append(controls.choice(one, help, ("none",) * (one == "third") + DETECTORS))
-        help = f"Horizon distance of the {one} detector. Only ratios matter."
-        horizons.append(controls.log_slider("horizon [Mpc]", help, 260, 0.5, 5e4))
-        snrs.append(controls.log_slider("SNR", f"SNR in the {one} detector.", 4.5, 3.5, 300))
-    mass = controls.log_slider(
-        "Mc [M☉]",
-        "Chirp mass. A heavier source has less bandwidth and is timed worse.",
-        1.22,
-        0.5,
-        450,
-    )
-    delay = controls.labelled(
-        widgets.FloatSlider, "third's Δt [ms]", "Its time after the first detector's.", step=0.1
-    )
-    phase = controls.labelled(
-        widgets.FloatSlider,
-        "third's Δφ [rad]",
-        "Its phase less the first detector's.",
-        max=round(2 * np.pi, 2),
-        step=0.02,
-    )
-
-    marked: dict[str, int] = {}
-
-    def leave() -> None:
-        place.value = None
-
-    def change_detectors() -> None:
-        leave()
-        arrange()
-
-    def arrange() -> None:
-        alone = names[2].value == "none"
-        for widget in (horizons[2], snrs[2], delay, phase):
-            widget.disabled = alone
-        if len({one.value for one in names}) < 3:
-            raise InputError("choose different detectors")
-        if not alone:
-            reach = round(1e3 * light_travel_time(names[0].value, names[2].value), 1)
-            delay.min, delay.max = -reach, reach
-
-    def go() -> None:
-        view = views.time_phase(**places[place.value])
-        for index, name in enumerate(view.horizons):
-            names[index].value = name
-            horizons[index].value, snrs[index].value = view.horizons[name], view.snr[name]
-        marked.clear()
-        marked.update(places[place.value])
-        names[2].value, mass.value = "none", view.chirp_mass
-        arrange()
-
-    def call() -> Call:
-        used = [index for index, one in enumerate(names) if one.value != "none"]
-        horizon, snr = (
-            {names[i].value: controls.rounded(sliders[i]) for i in used}
-            for sliders in (horizons, snrs)
-        )
-        return Call(
-            plots.time_phase,
-            horizon,
-            snr,
-            chirp_mass=controls.rounded(mass),
-            third=(round(delay.value / 1e3, 5), phase.value) if len(used) == 3 else None,
-            run=opened and Ranking("run", opened, opened),
-            event=marked.get("event"),
-        )
-
-    go()
+    if run is not None:
+        note = "" if chosen.events else "The run has no candidate in two detectors to go to."
     canvases = [Canvas(372), Canvas(150), Canvas(195)]
-    panel.parts = {"figure": Part(call, canvases, more=lambda _: paragraph(note))}
+    panel.parts = {"figure": Part(chosen.call, canvases, more=lambda _: paragraph(note))}
     top = []
-    for one, name, horizon, snr in zip(_ORDINALS, names, horizons, snrs, strict=True):
-        top.append(panel.control(one, name, change_detectors))
-        top.append(panel.control(f"{one}_horizon", horizon, leave))
-        top.append(panel.control(f"{one}_snr", snr, leave))
-    top += [panel.control("chirp_mass", mass, leave), panel.control("delay", delay)]
-    top += [panel.control("phase", phase), panel.control("place", place, go)]
+    for index, (one, name) in enumerate(chosen.names.widgets.items()):
+        top.append(panel.control(one, name, chosen.change_detectors))
+        top.append(panel.control(f"{one}_horizon", chosen.horizons[index], chosen.leave))
+        top.append(panel.control(f"{one}_snr", chosen.snrs[index], chosen.leave))
+    top.append(panel.control("chirp_mass", chosen.mass, chosen.leave))
+    top += [panel.control("delay", chosen.delay), panel.control("phase", chosen.phase)]
+    top.append(panel.control("place", chosen.place, chosen.go))
     panel.open("Δt and Δφ: do the detectors agree on one source?", top, ["a b", "a c"], "3fr 2fr")
     return panel

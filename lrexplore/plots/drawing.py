@@ -24,8 +24,13 @@ class Figure(figure.Figure):
     """A figure that a notebook shows even though pyplot has never heard of it."""
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        self.savefig(buffer := io.BytesIO(), format="png", dpi=150)
-        return buffer.getvalue(), {"width": round(100 * self.get_figwidth())}
+        return encoded(self, "png", 150), {"width": round(100 * self.get_figwidth())}
+
+
+def encoded(picture: figure.Figure, suffix: str, dpi: float) -> bytes:
+    """Return a figure as the content of a file, such as a ``png``."""
+    picture.savefig(buffer := io.BytesIO(), format=suffix, dpi=dpi)
+    return buffer.getvalue()
 
 
 def _draw_mark(axes: Axes, mark: Mark, on_image: bool) -> None:

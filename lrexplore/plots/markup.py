@@ -1,11 +1,15 @@
 """Small pieces of HTML. All text that goes in is escaped."""
 
+import base64
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
+from typing import NamedTuple
 
 from lrexplore.errors import SearchWarning
+from lrexplore.results.details import Detail
+from lrexplore.views import sound
 
 
 def paragraph(text: object, kind: str = "") -> str:
@@ -13,14 +17,49 @@ def paragraph(text: object, kind: str = "") -> str:
     return f'<p class="{kind}">{escape(str(text))}</p>'
 
 
-def table(head: Sequence[str], rows: Iterable[Iterable[object]], kind: str = "") -> str:
+class Cell(NamedTuple):
+    """A table's cell that shows ``text``, sorts by the number ``value``, and may be a ``link``."""
+
+    text: str
+    value: float
+    link: str = ""
+
+
+def _cell(content: object) -> str:
+    if not isinstance(content, Cell):
+        return f"<td>{escape(str(content))}</td>"
+    text = escape(content.text)
+    text = f'<a href="{escape(content.link)}">{text}</a>' if content.link else text
+    return f'<td data-value="{float(content.value)}">{text}</td>'
+
+
+def table(head: Iterable[str], rows: Iterable[Iterable[object]], kind: str = "") -> str:
     """Return a table of the CSS class ``kind``."""
+    titles = "".join(f"<th>{escape(str(title))}</th>" for title in head)
+    body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
+    return f'<table class="{kind}"><thead><tr>{titles}</tr></thead><tbody>{body}</tbody></table>'
 
-    def line(tag: str, cells: Iterable[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(c))}</{tag}>" for c in cells) + "</tr>"
 
-    body = "\n".join(line("td", row) for row in rows)
-    return f'<table class="{kind}">{line("th", head)}\n{body}</table>'
+def folded(summary: str, html: str) -> str:
+    """Return some HTML that shows once its ``summary`` is clicked."""
+    return f"<details><summary>{escape(summary)}</summary>{html}</details>"
+
+
+def data_url(kind: str, data: bytes) -> str:
+    """Return the address that holds a file of the media type ``kind``."""
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def players(detector: str, detail: Detail) -> str:
+    """Return audio players for a detector's strain and for the template alone."""
+    spans = [
+        f'<span>{escape(label)} <audio controls src="{data_url("audio/wav", wave)}"></audio></span>'
+        for label, wave in (
+            (f"{detector} strain", sound(detail)),
+            ("template", sound(detail, template=True)),
+        )
+    ]
+    return f'<p class="players">{" ".join(spans)} <span>Raised by 300 Hz.</span></p>'
 
 
 @contextmanager

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from lrexplore import views
 from lrexplore.arrays import Array
@@ -22,10 +24,11 @@ from lrexplore.plots.charts import (
     Image,
     Mark,
     Marker,
-    extrapolated,
 )
 from lrexplore.plots.drawing import plot
+from lrexplore.plots.results import RAREST, rate_shifts
 from lrexplore.results.run import Run
+from lrexplore.views import choices, network
 from lrexplore.views.choices import group_name
 
 _LN_10 = np.log(10)
@@ -37,21 +40,51 @@ _RUN_MARKERS: dict[str, tuple[str, Marker]] = {
     "O5": (PINK, "square"),
 }
 _SNR = Axis("SNR ρ", log=True)
-_RAREST = 1e-20  # Hz; rarer candidates are drawn here
+_MOST_CANDIDATES = 200  # marked on a map; the rest rank lower and would hide it
+
+
+def _candidate_marks(events: pd.DataFrame, x: ArrayLike, y: ArrayLike) -> list[Mark]:
+    """Return some rows of `Run.events` as points, with the significant ones on top."""
+    significant, marks = choices.is_significant(events).to_numpy(), []
+    tips = np.array([f"event {row.Index}, {row.detectors}" for row in events.itertuples()], str)
+    kinds = [(~significant, PINK, "other candidates", 7), (significant, ORANGE, "significant", 12)]
+    for rows, colour, label, size in kinds:
+        if rows.any():
+            at = np.asarray(x)[rows], np.asarray(y)[rows]
+            own = list(tips[rows])
+            marks.append(Mark("points", *at, colour, label, marker="diamond", size=size, tips=own))
+    return marks
+
+
+def _triggers_in(run: Run, group: int, detector: str, kind: str) -> list[Mark]:
+    """Return the SNR and ξ² of the candidates that have a trigger in this group and detector."""
+    events = run._events
+    events = events[(events["group"] == group) & (events[f"snr_{detector}"] > 0)]
+    events = events.iloc[:_MOST_CANDIDATES]
+    return _candidate_marks(events, events[f"snr_{detector}"], events[f"xi2_{kind}_{detector}"])
 
 
 @plot(columns=2)
 def signal_model(
-    run: Run, group: int | None = None, detector: str | None = None, *, snr: float = 10.0
+    run: Run,
+    group: int | None = None,
+    detector: str | None = None,
+    *,
+    snr: float = 10.0,
+    candidates: Run | None = None,
 ) -> list[Chart]:
-    """Draw P(ξ² | ρ, signal) under recovered injections, and three models at one ``snr``."""
+    """Draw P(ξ² | ρ, signal) under recovered injections, and three models at one ``snr``.
+
+    ``candidates`` is a ranking of the same data, whose events in this group are marked too.
+    """
     view = views.signal_model(run, group, detector, snr=snr)
     name, (low, high) = _XI2_NAMES[view.kind], run.config.mismatch_range
     marks = [Mark("line", [snr, snr], view.xi2[[0, -1]], GREY, "slice", dashed=True)]
-    note = "The run has no injections." if run.injections is None else ""
     if count := len(view.injection_snr):
         label = f"{count} injections"
         marks.append(Mark("points", view.injection_snr, view.injection_xi2, SKY, label, size=4))
+    if candidates is not None:
+        marks += _triggers_in(candidates, view.group, view.detector, view.kind)
     image = Image(view.snr, view.xi2, view.ln_density / _LN_10, "log₁₀ P(ξ² | ρ)", (-5, 0.5))
     lines = [
         Mark("line", view.slice_xi2, view.slices[model], colour, label, dashed=model == "exact")
@@ -65,7 +98,6 @@ def signal_model(
             Axis(name, log=True),
             marks,
             image,
-            note=note,
         ),
         Chart(
             f"At SNR {snr:.3g}, mismatch {low:g}–{high:g}",
@@ -76,6 +108,54 @@ def signal_model(
     ]
 
 
+def _horizon_ratios(
+    run: Run | None, seen: tuple[str, ...], reference: str, varied: Sequence[str]
+) -> tuple[pd.DataFrame, Array]:
+    """Return the events in just the detectors ``seen``, and their horizon ratios [event, axis]."""
+    names = [reference, *varied]
+    if run is None or not set(names) <= set(run.detectors):
+        return pd.DataFrame({"fap": [], "detectors": []}), np.zeros((0, len(varied)))
+    events = run._events[run._events["detectors"] == "".join(seen)].iloc[:_MOST_CANDIDATES]
+    found = run.candidates[events["candidate"].to_numpy()]
+    horizon = run._observation.horizon[found.epoch, :, found.template]
+    horizon = horizon[:, [run.detectors.index(name) for name in names]]
+    operating = (horizon > 0).all(axis=1)
+    return events[operating], horizon[operating, 1:] / horizon[operating, :1]
+
+
+def _network_map(view: network.NetworkMap, noise: bool, run: Run | None) -> Chart:
+    marks = [Mark("points", [view.point[0]], [view.point[1]], WHITE, "chosen", size=15)]
+    marks += [
+        Mark("points", [x], [y], _RUN_MARKERS[era][0], era, marker=_RUN_MARKERS[era][1], size=9)
+        for era, (x, y) in view.observing_runs.items()
+    ]
+    events, ratios = _horizon_ratios(run, view.seen, view.reference, view.axes)
+    marks += _candidate_marks(events, *ratios.T)
+    floor = -6 if noise else -10
+    values = np.log10(np.maximum(view.probability, 10.0**floor))
+    image = Image(view.ratios, view.ratios, values, "log₁₀ probability", (floor, 0))
+    x, y = (Axis(f"horizon ratio {name} / {view.reference}", log=True) for name in view.axes)
+    return Chart(f"P(only {' '.join(view.seen)} above threshold | signal)", x, y, marks, image)
+
+
+def _pair_curves(
+    seen: tuple[str, ...], horizons: dict[str, float], varied: str, noise: bool, run: Run | None
+) -> Chart:
+    (reference,) = set(horizons) - {varied}
+    curves, ratios = network.pair_probabilities(reference, varied, noise), network.RATIOS
+    marks = [
+        Mark("line", ratios, np.maximum(chance, 1e-12), colour, " ".join(one), dashed=one != seen)
+        for (one, chance), colour in zip(curves.items(), (BLUE, GREEN, BLACK), strict=True)
+    ]
+    chosen = horizons[varied] / horizons[reference]
+    marks.append(Mark("line", [chosen] * 2, [1e-12, 2], GREY, "chosen"))
+    events, own = _horizon_ratios(run, seen, reference, [varied])
+    marks += _candidate_marks(events, own[:, 0], np.interp(own[:, 0], ratios, curves[seen]))
+    x = Axis(f"horizon ratio {varied} / {reference}", (ratios[0], ratios[-1]), log=True)
+    y = Axis("probability", (1e-5, 1.5), log=True)
+    return Chart("P(just these above threshold | signal)", x, y, marks)
+
+
 @plot(columns=2)
 def network_probability(
     seen: Sequence[str] = ("H1", "K1"),
@@ -83,42 +163,39 @@ def network_probability(
     *,
     axes: Sequence[str] | None = None,
     noise: bool = True,
+    run: Run | None = None,
 ) -> list[Chart]:
     """Draw P(``seen`` | horizons) over two ratios, and every set's chance at ``horizons``.
 
-    The arguments are those of `views.network_map`; the defaults give the paper's figure.
+    The arguments are those of `views.network_map`; the defaults give the paper's figure. Two
+    detectors have one ratio, and give curves against the horizon of the first of ``axes``. A
+    ``run``'s candidates in just the detectors ``seen`` are marked at their own horizons.
     """
-    view = views.network_map(seen, horizons, axes=axes, noise=noise)
-    marks = [Mark("points", [view.point[0]], [view.point[1]], WHITE, "chosen", size=15)]
-    marks += [
-        Mark("points", [x], [y], _RUN_MARKERS[run][0], run, marker=_RUN_MARKERS[run][1], size=9)
-        for run, (x, y) in view.observing_runs.items()
-    ]
-    floor = -6 if noise else -10
-    values = np.log10(np.maximum(view.probability, 10.0**floor))
-    image = Image(view.ratios, view.ratios, values, "log₁₀ probability", (floor, 0))
-    x, y = (Axis(f"horizon ratio {name} / {view.reference}", log=True) for name in view.axes)
-    sets = list(view.sets)[::-1]
+    given = choices.per_detector("horizons", horizons or network.PAPER_HORIZONS, 1e-6)
+    if len(given) == 2:
+        chosen, sets = (
+            network.operating_set(seen, list(given)),
+            network.chance_of_each_set(given, noise),
+        )
+        (varied,) = network.operating_set(axes[0] if axes else list(given)[1], list(given))
+        first = _pair_curves(chosen, given, varied, noise, run)
+    else:
+        view = views.network_map(seen, horizons, axes=axes, noise=noise)
+        chosen, sets, first = view.seen, view.sets, _network_map(view, noise, run)
     bars = [
         Mark(
             "bars",
             [1e-10],
             [row],
-            RED if one == view.seen else BLUE,
-            end=[max(view.sets[one], 1e-10)],
-            tips=[f"{' '.join(one)}: {view.sets[one]:.3g}"],
+            RED if one == chosen else BLUE,
+            end=[max(sets[one], 1e-10)],
+            tips=[f"{' '.join(one)}: {sets[one]:.3g}"],
         )
-        for row, one in enumerate(sets)
+        for row, one in enumerate(reversed(sets))
     ]
-    return [
-        Chart(f"P(only {' '.join(view.seen)} above threshold | signal)", x, y, marks, image),
-        Chart(
-            f"At the chosen point: {view.sets[view.seen]:.2g}",
-            Axis("probability", (1e-10, 1), log=True),
-            Axis("detectors above threshold", names=tuple(map(" ".join, sets))),
-            bars,
-        ),
-    ]
+    x = Axis("probability", (1e-10, 1), log=True)
+    y = Axis("detectors above threshold", names=tuple(map(" ".join, reversed(sets))))
+    return [first, Chart(f"At the chosen point: {sets[chosen]:.2g}", x, y, bars)]
 
 
 @plot(columns=1)
@@ -149,26 +226,31 @@ def time_phase(
     overlays: list[tuple[Array, str, str, Marker, float]] = [
         (view.slides, GREY, "slid noise", "x", 5),
         (view.injections, WHITE, "similar injections", "circle", 5),
-        (view.candidate, RED, f"event {event}", "star", 16),
     ]
     marks = [
         Mark("points", 1e3 * points[:, 0], points[:, 1], colour, label, marker=marker, size=size)
         for points, colour, label, marker, size in overlays
         if len(points)
     ]
+    if run is not None:
+        delays, phases = view.candidates.T
+        marks += _candidate_marks(run._events.iloc[view.events], 1e3 * delays, phases)
+    for delay, phase in view.candidate:
+        marks.append(
+            Mark("points", [1e3 * delay], [phase], RED, f"event {event}", marker="star", size=16)
+        )
     delay, density = 1e3 * view.delay, view.density / 1e3
     title = f"Effective distance {first} / {second} = {view.distance_ratio:.3g}"
     if view.third:
         title += f", given {rest[0]} at {1e3 * view.third[0]:.1f} ms and {view.third[1]:.2f} rad"
     lacking = [name for name in view.horizons if run and name not in run.detectors]
-    note = "The run has no injections." if run and run.injections is None else ""
     main = Chart(
         title,
         Axis(f"Δt, {second} − {first} [ms]"),
         Axis(f"Δφ, {second} − {first} [rad]"),
         marks,
         Image(delay, view.phase, density, "P(Δt, Δφ) [1/(ms rad)]", (0, density.max())),
-        note=f"The run has no {' or '.join(lacking)}, so no points." if lacking else note,
+        note=f"The run has no {' or '.join(lacking)}, so no points." if lacking else "",
     )
     in_time, in_phase = view.delay_marginal / 1e3, view.phase_marginal
     return [
@@ -192,7 +274,7 @@ def time_phase(
 
 def _far_shifts(run: Run) -> Chart:
     table = views.removals(run)
-    before, moved = table["far_before"].clip(_RAREST), table["far_after"] / table["far_before"]
+    before, moved = table["far_before"].clip(RAREST), table["far_after"] / table["far_before"]
     tips = np.array([f"GPS {row.gps:.2f}, {row.detectors}" for row in table.itertuples()], str)
     kinds: list[tuple[Array, str, str, Marker]] = [
         (~table["removed"], BLUE, "kept", "circle"),
@@ -213,18 +295,8 @@ def _far_shifts(run: Run) -> Chart:
         for rows, colour, label, marker in kinds
         if rows.any()
     ]
-    moves = np.append(moved, [0.5, 2])
-    return Chart(
-        "How each candidate's rate moved",
-        Axis("false-alarm rate before [Hz]", (min([1e-8, *before]) / 5, 1), log=True),
-        Axis("rate after / before", (moves.min() / 1.5, moves.max() * 1.5), log=True),
-        [
-            extrapolated(run._assessment.lowest_measured_far),
-            Mark("line", [1e-22, 1], [1, 1], GREY),
-            *marks,
-        ],
-        note=f"Rates below {_RAREST:g} Hz are drawn there." * bool(np.any(before == _RAREST)),
-    )
+    reach = run._assessment.lowest_measured_far
+    return rate_shifts("How each candidate's rate moved", marks, reach)
 
 
 @plot(columns=3)
@@ -238,8 +310,9 @@ def contamination(run: Run, group: int | None = None, detector: str | None = Non
         Image(view.snr, view.xi2, values / _LN_10, "log₁₀ P(ρ, ξ² | noise)", (-12, 1))
         for values in (view.before, view.after)
     )
+    marks = _triggers_in(run, view.group, view.detector, view.kind)
     return [
         Chart(f"Before: {view.detector}, {group_name(run, view.group)}", _SNR, y, [went], before),
-        Chart("After removal", _SNR, y, image=after, note="" if count else "Nothing went here."),
+        Chart("After removal", _SNR, y, marks, after, note="" if count else "Nothing went here."),
         _far_shifts(run),
     ]

@@ -1,107 +1,147 @@
 """A run as one HTML page that needs no other file."""
 
-import base64
-import io
 from dataclasses import fields
-from html import escape
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from lrexplore import views
 from lrexplore.config import Config
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, atomic_output, check_output
-from lrexplore.plots import results, sensitivity
-from lrexplore.plots.markup import paragraph, table, warnings_into
-from lrexplore.results.events import TERM_PREFIX
+from lrexplore.plots import findings, results, sensitivity
+from lrexplore.plots.findings import number, rate_cells
+from lrexplore.plots.glossary import bin_glossary
+from lrexplore.plots.markup import Cell, folded, paragraph, table, warnings_into
+from lrexplore.plots.page import page, picture
 from lrexplore.results.run import Run
-from lrexplore.results.text import events_text, planted_text
-from lrexplore.sensitivity.volume import CONFIDENCE, ONE_PER_YEAR
+from lrexplore.results.text import rate_words
+from lrexplore.sensitivity.volume import CONFIDENCE
+from lrexplore.studies.tuning import compare
+from lrexplore.views.subjects import injection_table
 
-_LISTED, _DRAWN = 20, 2
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1200px; margin: 2em auto;
-       padding: 0 1em }
-h2 { border-bottom: 1px solid #ccc; margin-top: 1.8em }
-img { max-width: 100%; vertical-align: top }
-pre, table { font-size: 13px; overflow-x: auto; display: block }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .6em 0 }
-th, td { padding: .15em .7em; text-align: left; border-bottom: 1px solid #eee }
-.numbers th, .numbers td { text-align: right }
-.warning { border-left: 4px solid #E69F00; padding-left: .6em }
-summary { cursor: pointer }
-"""
-
-
-def _picture(figure: Figure) -> str:
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=90)
-    words = escape("; ".join(axes.get_title() for axes in figure.axes))
-    data = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{words}" src="data:image/png;base64,{data}">'
-
-
-def _candidates(run: Run) -> list[str]:
-    events = run.events()
-    parts = [f"<pre>{escape(events_text(events, _LISTED))}</pre>"]
-    if run._products.planted is not None and len(run._products.planted):
-        parts += ["<h3>Planted against found</h3>"]
-        parts += [f"<pre>{escape(planted_text(run.planted()))}</pre>"]
-    if events.empty:
-        return parts
-    best = events.iloc[:_LISTED]
-    names = [name for name in events if name.startswith(TERM_PREFIX)]
-    head = [name.removeprefix(TERM_PREFIX).replace("_", " ") for name in names]
-    rows = best[["gps", "ln_lr", *names]].map("{:.2f}".format).to_numpy()
-    parts += ["<h3>Terms of ln L</h3>", table(["GPS", "ln L", *head], rows, "numbers")]
-    for event, row in enumerate(best.iloc[:_DRAWN].itertuples()):
-        title = f"GPS {row.gps:.3f} in {row.detectors}, {run.bank.describe(row.template)}"
-        parts += [f"<h3>{escape(title)}</h3>", _picture(results.terms(run, event))]
-        try:
-            parts.append(_picture(results.candidate(run, event)))
-        except InputError as error:
-            parts.append(paragraph(error, "warning"))
-    return parts
+_LISTED = 10  # missed injections, and candidates that moved
+_INTERVAL = f"{CONFIDENCE:.0%} interval"
 
 
 def _counts(run: Run) -> list[str]:
-    reach = (
-        f"The data check false-alarm rates down to {run._assessment.lowest_measured_far:.1e} Hz."
+    reach = run._assessment.lowest_measured_far
+    caption = (
+        "Noise alone follows the dashed line, within the bands; signals stand above it on the "
+        f"left. The data check false-alarm rates down to {reach:.1e} Hz, or {rate_words(reach)}."
     )
     if len(run.detectors) == 1:
-        reach += " One detector gives no time slides, and its signals are part of its background."
-    return [paragraph(reach), _picture(results.counts(run))]
+        caption += " One detector gives no time slides, so its rates rest on its own triggers."
+    return [picture(results.counts(run), caption)]
+
+
+def _misses(run: Run) -> list[str]:
+    every = injection_table(run)
+    loudest = every[every["reason"] != ""].nlargest(_LISTED, "optimal_snr")
+    rows = [
+        (
+            number(row.Index, "d"),
+            number(row.true_gps, ".2f"),
+            number(row.true_chirp_mass, ".3g"),
+            number(row.optimal_snr, ".1f"),
+            row.reason,
+            row.explanation,
+        )
+        for row in loudest.itertuples()
+    ]
+    caption = (
+        "Injections are simulated signals, added one at a time to measure the search. One is found "
+        "if its false-alarm rate is below one a year; the others are marked by why they were not."
+    )
+    head = ["injection", "GPS", "chirp mass [M☉]", "optimal SNR", "reason", "explanation"]
+    listing = ["<h3>The loudest missed injections</h3>", table(head, rows)]
+    return [picture(sensitivity.found_missed(run), caption), *(listing if rows else [])]
+
+
+def _has_volume(run: Run) -> bool:
+    return run.injections is not None and bool(run.injections.weight.any())
 
 
 def _sensitivity(run: Run) -> list[str]:
     if run.injections is None:
         return [paragraph("The run has no injections, so its sensitive volume is not measured.")]
-    parts = [_picture(sensitivity.found_missed(run))]
+    if not _has_volume(run):
+        return [paragraph("These injections have no weights, so they give no VT."), *_misses(run)]
+    parts: list[str] = []
     with warnings_into(parts):
-        volumes = run.sensitive_volume() if run.injections.weight.any() else None
-        if volumes is None:
-            return [*parts, paragraph("These injections have no weights, so they give no VT.")]
+        volumes = run.sensitive_volume()
         rows = [
             (
                 row.bin,
-                f"{row.vt:.3g}",
-                f"{row.vt_low:.3g} to {row.vt_high:.3g}",
-                f"{row.distance_mpc:,.0f}",
-                f"{row.found} of {row.injected}",
+                number(row.vt, ".3g"),
+                Cell(f"{row.vt_low:.3g} to {row.vt_high:.3g}", row.vt_low),
+                number(row.distance_mpc, ",.0f"),
+                Cell(f"{row.found} of {row.injected}", row.found),
             )
             for row in volumes.itertuples()
         ]
-        head = ["bin", "VT [Gpc³ yr]", f"{CONFIDENCE:.0%} interval", "distance [Mpc]", "found"]
         beyond = ", extrapolated beyond the time slides" * any(volumes["extrapolated"])
-        parts.append(_picture(sensitivity.sensitive_volume(run)))
-        parts += [paragraph(f"At FAR {ONE_PER_YEAR:g} Hz{beyond}:"), table(head, rows, "numbers")]
+        caption = f"At one false alarm a year{beyond}. {bin_glossary(volumes['bin'])}"
+        parts.append(table(["bin", "VT [Gpc³ yr]", _INTERVAL, "distance [Mpc]", "found"], rows))
+        parts.append(paragraph(caption, "caption"))
+        caption = "VT is the volume × time watched. Times a merger rate, it gives the detections."
+        parts.append(picture(sensitivity.sensitive_volume(run), caption))
+    return parts + _misses(run)
+
+
+def _vt_ratios(baseline: Run, run: Run) -> list[str]:
+    parts: list[str] = []
+    with warnings_into(parts):
+        comparison = compare(baseline, run, names=["A", "B"])
+        rows = [
+            (
+                row.bin,
+                number(row.ratio, ".3f"),
+                Cell(f"{row.low:.3f} to {row.high:.3f}", row.low),
+                number(row.gained, "d"),
+                number(row.lost, "d"),
+                ("gain" if row.ratio > 1 else "loss") if row.significant else "no",
+            )
+            for row in comparison.table().itertuples()
+        ]
+        parts.append(
+            table(["bin", "VT of B / A", _INTERVAL, "gained", "lost", "significant"], rows)
+        )
+        parts.append(paragraph("At one false alarm a year, with the same injections.", "caption"))
+        caption = "Above 1, B is more sensitive. A difference counts where its band excludes 1."
+        parts.append(picture(sensitivity.vt_ratio(comparison), caption))
     return parts
 
 
-def _data(run: Run) -> list[str]:
-    return [_picture(results.spectra(run)), _picture(results.horizons(run))]
+def _comparison(baseline: Run, run: Run) -> list[str]:
+    changes = [(name, *pair) for name, pair in baseline.config.differences(run.config).items()]
+    own = [", ".join(factor.name for factor in one.factors) for one in (baseline, run)]
+    changes += [("own factors", *own)] * (own[0] != own[1])
+    parts = [paragraph("B is the ranking that this page reports, and A ranks the same data so:")]
+    parts.append(table(["setting", "A", "B"], changes))
+    if _has_volume(run) and _has_volume(baseline):
+        parts += _vt_ratios(baseline, run)
+    rows = [
+        (
+            number(row.gps, ".2f"),
+            number(row.event_before, "d"),
+            number(row.event_after, "d"),
+            *rate_cells(row.far_before),
+            *rate_cells(row.far_after),
+        )
+        for row in views.moves(baseline, run).iloc[:_LISTED].itertuples()
+    ]
+    head = ["GPS", "event in A", "event in B"]
+    head += [f"{what} in {side}" for side in "AB" for what in ("FAR [Hz]", "false alarms")]
+    return [*parts, "<h3>How the best candidates move</h3>", table(head, rows)]
 
 
-def _time_account(run: Run, skipped: pd.DataFrame) -> list[tuple[str, str, str]]:
+def _noise(run: Run) -> list[str]:
+    spectra = "Lower is quieter. The band runs from the quietest to the loudest stretch."
+    horizons = "The distance at which a perfectly placed source has SNR 8. A gap is time off."
+    return [picture(results.spectra(run), spectra), picture(results.horizons(run), horizons)]
+
+
+def _time_account(run: Run, skipped: pd.DataFrame) -> list[tuple[str, str, Cell]]:
     """Return, per detector, where each second from the first to the last of any data went."""
     epochs, rows = run._observation.epochs, []
     span = max([epochs.end[-1], *skipped["end"]]) - min([epochs.start[0], *skipped["start"]])
@@ -113,7 +153,7 @@ def _time_account(run: Run, skipped: pd.DataFrame) -> list[tuple[str, str, str]]
             more, reached = max(note.end - max(note.start, reached), 0), max(note.end, reached)
             seconds[f"skipped: {note.label}"] = seconds.get(f"skipped: {note.label}", 0) + more
         seconds["no data given"] = span - sum(seconds.values())
-        rows += [(name, use, f"{time:,.10g}") for use, time in seconds.items() if time > 1e-6]
+        rows += [(name, use, number(time, ",.10g")) for use, time in seconds.items() if time > 1e-6]
     return rows
 
 
@@ -128,7 +168,7 @@ def _time(run: Run) -> list[str]:
             for note in notes[notes["kind"] == kind].itertuples()
         ]
         listing = table(["detector", "GPS start", "seconds", "reason"], rows)
-        parts.append(f"<details><summary>{title}: {len(rows)}</summary>{listing}</details>")
+        parts.append(folded(f"{title}: {len(rows)}", listing))
     return parts
 
 
@@ -144,7 +184,10 @@ def _settings(run: Run) -> list[str]:
         for one in fields(Config)
     ]
     rows += [("factor", factor.name, "", "A term of the user's own.") for factor in run.factors]
-    return [table(["setting", "value", "default, if another", "meaning"], rows)]
+    head = ["setting", "value", "default, if another", "meaning"]
+    unusual = [row for row in rows if row[0] in changed or row[0] == "factor"]
+    shown = table(head, unusual) if unusual else paragraph("All settings are the defaults.")
+    return [shown, folded("All settings", table(head, rows))]
 
 
 def _provenance(run: Run) -> list[str]:
@@ -154,31 +197,40 @@ def _provenance(run: Run) -> list[str]:
         table(["input", "source"], [*inputs, ("bank", origin["bank"])]),
         table(["package", "version"], origin["versions"].items()),
         table(
-            ["stage", "CPU seconds"], [(k, f"{v:.1f}") for k, v in origin["cpu_seconds"].items()]
+            ["stage", "CPU seconds"],
+            [(k, number(v, ".1f")) for k, v in origin["cpu_seconds"].items()],
         ),
     ]
 
 
-def write_report(run: Run, path: PathLike) -> None:
-    """Write a run's candidates, counts, sensitivity, data, settings and inputs as one HTML page."""
+def write_report(run: Run, path: PathLike, *, baseline: Run | None = None) -> None:
+    """Write a run as one HTML page that needs no network.
+
+    It has a summary in words, the candidates, a section for each significant one and for the
+    loudest glitches, counts, sensitivity, noise, time, settings and inputs.
+
+    Args:
+        run: The ranking to report.
+        path: The page to write.
+        baseline: Another ranking of the same data, to compare this one with.
+    """
     check_output(path)
+    if not isinstance(baseline, Run | None):
+        raise InputError(f"baseline must be a run, such as run.rerank('o3'), not {baseline!r}")
     title = f"Search of {' '.join(run.detectors)} from GPS {run._observation.epochs.start[0]}"
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">',
-        f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
-        paragraph(f"{run.live_time:,.0f} s searched with {len(run.bank):,} templates."),
-    ]
     sections = {
-        "Candidates": _candidates,
-        "Observed against expected": _counts,
-        "Sensitivity": _sensitivity,
-        "Noise": _data,
-        "Time searched and not searched": _time,
-        "Settings": _settings,
-        "Inputs and versions": _provenance,
+        "Summary": findings.summary(run),
+        "Candidates": findings.candidate_list(run),
+        "Observed against expected": _counts(run),
+        "Sensitivity": _sensitivity(run),
+        **({} if baseline is None else {"B against A": _comparison(baseline, run)}),
+        "Significant candidates": findings.significant_candidates(run),
+        "Loudest glitches": findings.loudest_glitches(run),
+        "Noise": _noise(run),
+        "Time": _time(run),
+        "Settings": _settings(run),
+        "Inputs and versions": _provenance(run),
     }
-    for heading, section in sections.items():
-        parts += [f"<h2>{heading}</h2>", *section(run)]
     with atomic_output(path) as temporary:
         # A file name that is not valid UTF-8 must not cost the whole report.
-        temporary.write_text("\n".join([*parts, "</html>\n"]), "utf-8", "backslashreplace")
+        temporary.write_text(page(title, sections), "utf-8", "backslashreplace")

@@ -1,12 +1,10 @@
-"""Figures of what a search saw: its noise, its counts and its candidates."""
+"""Figures of what a search saw: its noise, and its candidates all together."""
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from lrexplore import views
 from lrexplore.arrays import Array
-from lrexplore.errors import InputError
 from lrexplore.plots.charts import (
     BLACK,
     BLUE,
@@ -16,33 +14,27 @@ from lrexplore.plots.charts import (
     ORANGE,
     Axis,
     Chart,
-    Image,
     Mark,
     extrapolated,
     steps,
 )
 from lrexplore.plots.drawing import plot
-from lrexplore.results.details import Detail
-from lrexplore.results.events import TERM_PREFIX
 from lrexplore.results.run import Run
 from lrexplore.views import choices
 
-_LONG_CHIRP = 8.0  # chirp mass below which the picture spans more time
-
-
-def _event(run: Run, event: int) -> pd.Series:
-    return run._events.iloc[choices.index("event", event, len(run._events))]
+RAREST = 1e-20
+"""In Hz; rarer candidates are drawn here."""
 
 
 def _poisson_quantile(mean: Array, share: float) -> Array:
     return np.ceil(special.pdtrik(share, mean))
 
 
-def _observed(run: Run, lowest: float, colour: str, label: str) -> Mark:
-    """Return the count of candidates up to each rate; those rarer than ``lowest`` start there."""
-    far = np.maximum(np.sort(run._events["far_hz"]), lowest)
-    count = np.arange(len(far) + 1.0)
-    x, y = steps([lowest, *far], np.maximum(count, 1e-9))
+def _observed(run: Run, rates: Array, colour: str, label: str) -> Mark:
+    """Return the count of candidates up to each rate, from end to end of the axis ``rates``."""
+    far = np.maximum(np.sort(run._events["far_hz"]), rates[0] / 2)
+    count = np.maximum(np.arange(len(far) + 1.0), 1e-9)
+    x, y = steps([rates[0] / 2, *far, max([rates[-1], *far])], [*count, count[-1]])
     return Mark("line", x, y, colour, label)
 
 
@@ -67,101 +59,43 @@ def counts(run: Run, *, slides: bool = True, baseline: Run | None = None) -> lis
         model = table["slides_expected"]
         marks.append(Mark("line", table["far_hz"], model, GREEN, "their model", dashed=True))
     if baseline is not None:
-        marks.append(_observed(baseline, far[0] / 2, ORANGE, "observed, baseline"))
-    marks += [_observed(run, far[0] / 2, BLACK, "observed"), extrapolated(reach)]
+        marks.append(_observed(baseline, far, ORANGE, "observed, baseline"))
+    marks += [_observed(run, far, BLACK, "observed"), extrapolated(reach)]
     most = 3 * max(len(run._events), mean[-1])
     x = Axis("false-alarm rate [Hz]", (far[0], far[-1]), log=True)
     y = Axis("cumulative count", (min(10 * mean[0], 0.1), most), log=True)
-    return [Chart("Observed against expected", x, y, marks)]
+    beyond = int((run._events["far_hz"] < far[0]).sum())
+    note = f"{beyond} rarer than the axis reaches." if beyond else ""
+    return [Chart("Observed against expected", x, y, marks, note=note)]
 
 
 @plot(columns=1)
-def terms(run: Run, event: int = 0) -> list[Chart]:
-    """Draw how the terms of ln L add up for a row of `Run.events`."""
-    row = _event(run, event)
-    values = row.filter(regex=f"^{TERM_PREFIX}").astype(float)
-    names = [name.removeprefix(TERM_PREFIX) for name in values.index]
-    ends = values.cumsum()
-    bars = [
-        Mark(
-            "bars",
-            [end - value],
-            [len(names) - place],
-            BLUE if value > 0 else ORANGE,
-            end=[end],
-            tips=[f"{name}: {value:+.2f}"],
-        )
-        for place, (name, value, end) in enumerate(zip(names, values, ends, strict=True))
+def moves(baseline: Run, trial: Run) -> list[Chart]:
+    """Draw how each candidate's false-alarm rate moves from one ranking to another."""
+    table = views.moves(baseline, trial).dropna()
+    tips = [
+        f"GPS {row.gps:.2f}: event {row.event_before} → {row.event_after}"
+        for row in table.itertuples()
     ]
-    total = row["ln_lr"]
-    bars.append(Mark("bars", [0], [0], BLACK, end=[total], tips=[f"ln L: {total:.2f}"]))
-    labels = [f"{name}  {value:+.1f}" for name, value in zip(names, values, strict=True)]
-    rate = f"FAR {row['far_hz']:.1e} Hz" + " (extrapolated)" * bool(row["far_extrapolated"])
-    y = Axis("", names=(f"ln L  {total:.1f}", *labels[::-1]))
-    return [Chart(f"GPS {row['gps']:.3f}, {rate}", Axis("running sum of ln L"), y, bars)]
+    before, after = (table[name].clip(1e-300) for name in ("far_before", "far_after"))
+    points = Mark("points", before.clip(RAREST), after / before, BLUE, "candidates", tips=tips)
+    reach = trial._assessment.lowest_measured_far
+    return [rate_shifts("Below the line is more significant", [points], reach)]
 
 
-def _detector_charts(name: str, detail: Detail, row: pd.Series) -> list[Chart]:
-    colour, lag = DETECTOR_COLOURS[name], 1e3 * detail.lag
-    peak = detail.expected_snr[len(lag) // 2]
-    turn = np.exp(-1j * np.angle(peak))
-    series = [
-        Mark("line", lag, (turn * detail.snr).real, colour, "measured"),
-        Mark("line", lag, (turn * detail.expected_snr).real, BLACK, "autocorrelation", dashed=True),
-    ]
-    residual = np.abs(detail.bank_snr - detail.expected_bank_snr)
-    expected = np.abs(detail.expected_bank_snr / peak)
-    match = np.linspace(0, 1, 60)
-    bank = [
-        Mark("line", match, np.sqrt(2 * (1 - match**2)), BLACK, "rms in noise", dashed=True),
-        Mark(
-            "points",
-            expected,
-            residual,
-            colour,
-            "templates of the group",
-            size=4,
-            tips=[f"template {template}" for template in detail.bank_rows],
-        ),
-    ]
-    long = row["chirp_mass"] < _LONG_CHIRP
-    picture = views.time_frequency(detail, span=2.0 if long else 0.4, quality=24 if long else 8)
-    top = max(12.0, float(picture.energy.max()))
-    image = Image(picture.time, picture.frequency, picture.energy, "energy / noise", (0, top))
-    own = row["template"] == detail.template and row[f"snr_{name}"] > 0
-    xi2 = {kind: f", ξ² {row[f'xi2_{kind}_{name}']:.2f}" * bool(own) for kind in "ab"}
-    note = "" if own else f"Template {detail.template}; the ranking prefers another."
-    return [
-        Chart(
-            f"{name}: SNR {abs(peak):.1f}{xi2['a']}",
-            Axis("time from the peak [ms]"),
-            Axis("SNR in phase with the peak"),
-            series,
-            note=note if row[f"snr_{name}"] > 0 else "No trigger in this detector.",
-        ),
-        Chart(
-            f"{name}: bank residuals{xi2['b']}",
-            Axis("overlap with the trigger's template"),
-            Axis("|measured − expected SNR|"),
-            bank,
-        ),
-        Chart(
-            f"{name}: whitened strain",
-            Axis("time from the peak [s]"),
-            Axis("frequency [Hz]", log=True),
-            image=image,
-        ),
-    ]
-
-
-@plot(columns=3)
-def candidate(run: Run, event: int = 0, *, detector: str | None = None) -> list[Chart]:
-    """Draw an event's SNR series, bank residuals and strain, in one ``detector`` or in all."""
-    row, details = _event(run, event), run.detail(event)
-    names = list(details) if detector is None else [run.detectors[choices.column(run, detector)]]
-    if names[0] not in details:
-        raise InputError(f"{names[0]} was not operating at GPS {row['gps']:.2f}")
-    return [chart for name in names for chart in _detector_charts(name, details[name], row)]
+def rate_shifts(title: str, points: list[Mark], reach: float) -> Chart:
+    """Return a chart of points whose x is a false-alarm rate in Hz and y the factor it moved by."""
+    rates = np.concatenate([[1e-8], *(mark.arrays[0] for mark in points)])
+    factors = np.concatenate([[0.5, 2], *(mark.arrays[1] for mark in points)])
+    factors = factors[(factors > 0) & np.isfinite(factors)]
+    margin = (factors.max() / factors.min()) ** 0.1
+    return Chart(
+        title,
+        Axis("false-alarm rate before [Hz]", (rates.min() / 5, 1), log=True),
+        Axis("rate after / before", (factors.min() / margin, factors.max() * margin), log=True),
+        [extrapolated(reach), Mark("line", [RAREST / 10, 1], [1, 1], GREY), *points],
+        note=f"Rates below {RAREST:g} Hz are drawn there." * bool(rates.min() <= RAREST),
+    )
 
 
 @plot(columns=1)

@@ -6,14 +6,40 @@ import numpy as np
 import pandas as pd
 
 from lrexplore.errors import InputError
-from lrexplore.plots.charts import BLACK, BLUE, CYCLE, GREY, RED, Axis, Chart, Mark, extrapolated
+from lrexplore.plots.charts import (
+    BLACK,
+    CYCLE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Axis,
+    Chart,
+    Mark,
+    Marker,
+    extrapolated,
+)
 from lrexplore.plots.drawing import plot
+from lrexplore.results import missed
 from lrexplore.results.run import Run
 from lrexplore.sensitivity.comparison import FAR_GRID, OVERALL, Comparison
 from lrexplore.sensitivity.volume import CONFIDENCE, MASS_BINS, ONE_PER_YEAR, far_values
+from lrexplore.views import choices
+from lrexplore.views.subjects import injection_table
 
 _COLOURS = dict(zip([*MASS_BINS, "other"], CYCLE, strict=False)) | {OVERALL: BLACK}
 _FAR = Axis("false-alarm rate [Hz]", (FAR_GRID[0], FAR_GRID[-1]), log=True)
+# In the order of drawing, so that the rare reasons lie on top of the common ones.
+_FATES: dict[str, tuple[str, Marker, float]] = {
+    "": (SKY, "circle", 3),
+    missed.NO_TRIGGER: (GREY, "x", 4),
+    missed.RANKED_LOW: (ORANGE, "x", 5),
+    missed.CLUSTERED: (RED, "diamond", 9),
+    missed.NEAR_DETECTION: (PINK, "square", 7),
+    missed.GATED: (GREEN, "triangle", 9),
+}
 _RATIO = f"VT ratio, {CONFIDENCE:.0%} bands"
 
 
@@ -121,17 +147,25 @@ def efficiency(run: Run, *, far: float = ONE_PER_YEAR) -> list[Chart]:
 
 
 @plot(columns=1)
-def found_missed(run: Run, *, far: float = ONE_PER_YEAR) -> list[Chart]:
-    """Draw each injection by chirp mass and optimal SNR, as found below ``far`` Hz or missed."""
-    table = run.found_missed()
-    is_found = table["far_hz"] <= far_values(far)[0]
-    (mx, my), (fx, fy) = (
-        table.loc[rows, ["true_chirp_mass", "optimal_snr"]].to_numpy().T
-        for rows in (~is_found, is_found)
-    )
-    marks = [
-        Mark("points", mx, my, RED, f"{len(mx):,} missed", marker="x", size=4),
-        Mark("points", fx, fy, BLUE, f"{len(fx):,} found", size=3),
-    ]
+def found_missed(
+    run: Run, *, far: float = ONE_PER_YEAR, injection: int | None = None
+) -> list[Chart]:
+    """Draw each injection by chirp mass and optimal SNR, as found below ``far`` Hz or why not.
+
+    Misses lie on top. One ``injection`` can be marked.
+    """
+    table, marks = injection_table(run, float(far_values(far)[0])), []
+    for reason, (colour, marker, size) in _FATES.items():
+        if len(rows := table[(table["reason"] == reason) & (table["optimal_snr"] > 0)]):
+            label = f"{len(rows):,} {reason or 'found'}"
+            at, tips = (rows["true_chirp_mass"], rows["optimal_snr"]), list(map(str, rows.index))
+            marks.append(Mark("points", *at, colour, label, marker=marker, size=size, tips=tips))
+    if injection is not None:
+        row = table.iloc[choices.index("injection", injection, len(table))]
+        if row["optimal_snr"] > 0:
+            mass, snr = [row["true_chirp_mass"]], [row["optimal_snr"]]
+            marks.append(Mark("points", mass, snr, BLACK, "chosen", marker="star", size=16))
+    undrawn = table["reason"][~(table["optimal_snr"] > 0)].value_counts()
+    note = " ".join(f"Not drawn: {count:,} {reason}." for reason, count in undrawn.items())
     x, y = Axis("detector-frame chirp mass [M☉]", log=True), Axis("optimal network SNR", log=True)
-    return [Chart(f"Injections at {_at_far(run, far)}", x, y, marks)]
+    return [Chart(f"Injections at {_at_far(run, far)}", x, y, marks, note=note)]

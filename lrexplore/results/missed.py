@@ -100,8 +100,6 @@ class _Misses:
 
     def _overshadowed(self, row: int) -> _Reason:
         own = f"Its own ln L, {self.own_ln_lr[row]:.1f}, would have been enough."
-        if not hasattr(self.recovery, "rival"):
-            return _Reason(CLUSTERED, own)
         if np.isfinite(gps := float(self.recovery.detection[row])):
             words = f"It cannot be told from the detection at GPS {gps:.2f}. {own}"
             return _Reason(NEAR_DETECTION, words, gps)

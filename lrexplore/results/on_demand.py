@@ -165,7 +165,9 @@ def injection_details(
         times = {name: _arrival(one, name) for name in names}
 
     lightest = observation.bank.chirp_mass[observation.group == observation.group[template]].min()
-    longest = max(signal_span(one, 0, config.f_low)[0], 1.15 * chirp_time(lightest, config.f_low))
+    longest = max(
+        signal_span(one, 0, config.f_low)[0], 1.15 * float(chirp_time(lightest, config.f_low))
+    )
     end, seconds = math.ceil(one.gps[0]) + 4, round_length(longest + 9)
     start, result = end - seconds, {}
     spectra = signal_spectra(one, 0, names, start, seconds, config.sample_rate, config.f_low)

@@ -19,7 +19,7 @@ from lrexplore.errors import InputError
 from lrexplore.io.cache import content_digest
 from lrexplore.io.strain.inputs import StrainFile, entries
 from lrexplore.io.strain.opening import open_strain
-from lrexplore.ranking.likelihood import Cache
+from lrexplore.ranking.cache import Cache
 from lrexplore.ranking.observation import Observation
 from lrexplore.simulate.glitches import GlitchClass, GlitchModel
 from lrexplore.simulate.injections import Injections
@@ -51,6 +51,10 @@ class _AsSearched:
         return self.source.read(start, end)
 
 
+def _in_memory(key: str) -> dict[str, StrainSource]:
+    return _IN_MEMORY.get("sources", key, dict)
+
+
 def _curve_values(curve: NoiseCurve) -> list[Any]:
     return [curve.frequency.tolist(), curve.psd.tolist(), curve.name]
 
@@ -66,7 +70,7 @@ def _simulation_settings(simulation: Simulation) -> dict[str, Any]:
 
 
 def _simulation(settings: Mapping[str, Any], signals: Injections | None) -> Simulation:
-    parts = dict(settings, signals=signals)
+    parts: dict[str, Any] = dict(settings, signals=signals)
     parts["curves"] = {name: NoiseCurve(*curve) for name, curve in settings["curves"].items()}
     if classes := settings["glitches"]:
         parts["glitches"] = GlitchModel(**{k: GlitchClass(**one) for k, one in classes.items()})
@@ -90,7 +94,7 @@ def directions(strain: Any, sources: Mapping[str, StrainSource], lead: int) -> d
     given = list(entries(strain))
     if not (given and all(isinstance(entry.item, StrainFile) for entry in given)):
         key = content_digest([source.provenance for source in sources.values()])
-        _IN_MEMORY.get("sources", key, dict).update(sources)
+        _in_memory(key).update(sources)
         return common | {"memory": key}
     files = {}
     for name, source in sources.items():
@@ -121,7 +125,7 @@ def _source(
     if "simulation" in way:
         return _simulation(way["simulation"], planted).sources()[detector]
     if "memory" in way:
-        if sources := _IN_MEMORY.get("sources", way["memory"], dict):
+        if sources := _in_memory(way["memory"]):
             return sources[detector]
         raise InputError("the search was given series in memory, which are gone; search again")
     listed = [StrainFile(detector=detector, **one) for one in way["files"][detector]]

@@ -4,13 +4,25 @@ import numpy as np
 import pandas as pd
 
 from lrexplore.io.files import spreadsheet_safe
+from lrexplore.sensitivity.volume import YEAR
 
+_UNITS = {"year": YEAR, "day": 86_400.0, "hour": 3600.0, "minute": 60.0}
+_LONGEST_WAIT = 1e9  # years; no search has the data to tell rarer rates apart
 _FOOTNOTE = "* extrapolated: rarer than one in all the time searched and slid"
 
 
 def far_text(far: float, extrapolated: bool) -> str:
     """Return a false-alarm rate in Hz, starred if it is extrapolated."""
     return f"{far:.1e}" + ("*" if extrapolated else " ")
+
+
+def rate_words(far: float) -> str:
+    """Return a false-alarm rate in Hz as, for instance, "one in 3 years"."""
+    if far * _LONGEST_WAIT * YEAR < 1:
+        return "under one in a billion years"
+    unit, seconds = next((one for one in _UNITS.items() if far * one[1] <= 1), ("second", 1.0))
+    count = float(f"{1 / (far * seconds):.2g}")
+    return f"one in {count:,.10g} {unit}{'s' * (count != 1)}"
 
 
 def _lines(columns: dict[str, list[str]], starred: bool) -> str:
@@ -41,7 +53,11 @@ def events_text(events: pd.DataFrame, most: int | None = None) -> str:
     if events.empty:
         return "No candidate reached the network SNR threshold."
     shown = events.iloc[:most]
-    columns = {"gps": _cells(shown["gps"], ".4f"), **_found_columns(shown)}
+    columns = {
+        "event": list(map(str, shown.index)),
+        "gps": _cells(shown["gps"], ".4f"),
+        **_found_columns(shown),
+    }
     if shown["flags"].str.len().any():
         columns["flags"] = list(shown["flags"])
     more = f"\n{len(events) - len(shown)} more; `lrexplore events` lists all"
@@ -59,12 +75,25 @@ def planted_text(planted: pd.DataFrame) -> str:
             for a, b in zip(planted["true_mass1"], planted["true_mass2"], strict=True)
         ],
         "Mpc": _cells(planted["true_distance"], ".0f"),
-        "rank": ["missed" if pd.isna(rank) else str(rank) for rank in planted["rank"]],
+        "event": ["missed" if pd.isna(event) else str(event) for event in planted["event"]],
         "error_ms": _cells(1e3 * (planted["gps"] - planted["true_gps"]), "+.0f"),
     }
     return _lines(
         columns | _found_columns(planted), bool(planted["far_extrapolated"].eq(True).any())
     )
+
+
+def volume_text(volumes: pd.DataFrame) -> str:
+    """Return the table of `Run.sensitive_volume` at one false-alarm rate."""
+    rows = list(volumes.itertuples())
+    columns = {
+        "bin": [row.bin for row in rows],
+        "VT_Gpc3_yr": [f"{row.vt:.2e} [{row.vt_low:.2e}, {row.vt_high:.2e}]" for row in rows],
+        "distance_Mpc": _cells(volumes["distance_mpc"], ",.0f"),
+        "found": [f"{row.found} of {row.injected}" for row in rows],
+    }
+    rate = rate_words(rows[0].far_hz) + " (extrapolated)" * any(volumes["extrapolated"])
+    return f"Sensitive volume × time at a false-alarm rate of {rate}:\n{_lines(columns, False)}"
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -10,6 +10,7 @@ from lrexplore.bank.bank import component_masses
 from lrexplore.bank.horizon import horizon_distance
 from lrexplore.config import Config
 from lrexplore.detectors.design import observing_curve
+from lrexplore.display import notice_stream
 from lrexplore.io.banks import read_bank
 from lrexplore.io.cache import cached_file
 from lrexplore.pipeline.search import search
@@ -21,12 +22,15 @@ from lrexplore.simulate.simulation import Simulation
 
 START, DURATION = 1_240_000_000, 1800
 INJECTIONS = 2400
+QUICK_INJECTIONS = 600
+"""For ``lrexplore demo``: about 30 found in each bin, and no longer to filter than the data."""
 KAGRA_HORIZON = 80.0
 """In Mpc for 1.4 + 1.4: far above KAGRA's O4 figure, so that it takes part in some candidates."""
 GLITCH_FACTOR = 4.0
 """Half an hour at O3's rates holds too few glitches to show what ξ² is for."""
 CONFIG = Config.preset("o4").replace(slide_time=2e5)
 """The ranking as published, which is what the notebooks explain first."""
+_FIRST_BUILD = "Building the demonstration run. This takes a few minutes, and is done only once."
 
 
 def demo_simulation() -> Simulation:
@@ -92,6 +96,8 @@ def demo_run(*, workers: Any = None, progress: bool = True) -> Run:
     """Return the demonstration run with its injections. It is built once and then cached."""
 
     def build(path: Path) -> None:
+        if progress:
+            print(_FIRST_BUILD, file=notice_stream(), flush=True)
         demo_search(injections=INJECTIONS, workers=workers, progress=progress).save(path)
 
     return open_run(cached_file("demo.h5", (CONFIG, read_bank("demo"), INJECTIONS), build))

@@ -1,17 +1,23 @@
 """The numbers behind the figures and panels, as arrays."""
 
 from lrexplore.views.background import background, removals
+from lrexplore.views.moves import moves
 from lrexplore.views.network import network_map
 from lrexplore.views.signal import signal_model
-from lrexplore.views.strain import spectra, time_frequency
+from lrexplore.views.sky import sky
+from lrexplore.views.strain import sound, spectra, time_frequency, waveform
 from lrexplore.views.timing import time_phase
 
 __all__ = [
     "background",
+    "moves",
     "network_map",
     "removals",
     "signal_model",
+    "sky",
+    "sound",
     "spectra",
     "time_frequency",
     "time_phase",
+    "waveform",
 ]

@@ -7,7 +7,6 @@ import pandas as pd
 
 from lrexplore.arrays import Array
 from lrexplore.filtering.triggers import XI2_KINDS
-from lrexplore.ranking.grid import interpolate
 from lrexplore.ranking.noise import background as noise
 from lrexplore.ranking.noise.contamination import removal_time
 from lrexplore.results.run import Run
@@ -23,6 +22,7 @@ class Background:
 
     ``removed_snr`` and ``removed_xi2`` are the recorded triggers that went, and ``recorded`` is
     how many the group has in this detector. Near the threshold, one stands for many triggers.
+    A candidate is ranked against this density less the triggers within ``leave_out_window``.
     """
 
     group: int
@@ -85,10 +85,8 @@ def background(run: Run, group: int | None = None, detector: str | None = None) 
     x, y, ln_xi2 = after.grid.locate(*(mesh.ravel() for mesh in np.meshgrid(snr, xi2)))
 
     def ln_density(model: noise.Background) -> Array:
-        table = model.ln_xi2[period, group, column] + model.ln_snr[period, group, column, :, :1]
-        return (interpolate(table[None], np.zeros(len(x), int), x, y) - ln_xi2).reshape(
-            -1, len(snr)
-        )
+        ln_snr, ln_per_ln_xi2 = model.density(period, group, column).look_up(x, y)
+        return (ln_snr + ln_per_ln_xi2 - ln_xi2).reshape(-1, len(snr))
 
     return Background(
         group,

@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 
 import numpy as np
+import pandas as pd
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
 from lrexplore.results.run import Run
+
+SIGNIFICANT_FAP = 0.01
+"""Figures call a candidate significant if noise would match it in fewer of such runs than this."""
 
 
 def index(name: str, value: int, count: int) -> int:
@@ -52,6 +56,25 @@ def recovered(run: Run) -> Candidates:
         return found[order[np.diff(found.trial[order], prepend=-1) > 0]]
 
     return run._products.store.models.cache.get("loudest of each injection", (), build)
+
+
+def some_slides(run: Run) -> Candidates:
+    """Return an even sample of about 20,000 time-slid candidates."""
+    store = run._products.store
+    step = max(len(store.slides) // 20_000, 1)
+    return store.models.cache.get("sample of slides", (), lambda: store.slides[::step])
+
+
+def loudest_group(run: Run) -> int:
+    """Return the group of the loudest coincidence, or of the loudest trigger if there is none."""
+    found = run.candidates
+    loudest = np.lexsort([found.network_snr, ~found.is_single])[-1]
+    return int(run._observation.group[found.template[loudest]])
+
+
+def is_significant(events: pd.DataFrame) -> pd.Series:
+    """Return which rows of `Run.events` stand out from the noise."""
+    return events["fap"] < SIGNIFICANT_FAP
 
 
 def group_name(run: Run, group: int) -> str:

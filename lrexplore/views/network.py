@@ -61,6 +61,34 @@ def _all_sets(detectors: tuple[str, ...], fourth: tuple[float, ...], noise: bool
     return exactly / exactly.sum(axis=2, keepdims=True)
 
 
+@lru_cache(maxsize=16)
+def pair_probabilities(first: str, second: str, noise: bool) -> dict[tuple[str, ...], Array]:
+    """Return each set's chance for two detectors, at horizons second / first of `RATIOS`."""
+    threshold, sources = Config().snr_threshold, 4096 if noise else 65536
+    pair = first, second
+    exactly = np.array(
+        [volumes(pair, np.array([1, x]), threshold, noise, sources).exactly for x in RATIOS]
+    )
+    chances = (exactly / exactly.sum(axis=1, keepdims=True)).T
+    return {(first,): chances[1], (second,): chances[2], in_order(pair): chances[3]}
+
+
+def chance_of_each_set(horizons: Mapping[str, float], noise: bool) -> dict[tuple[str, ...], float]:
+    """Return `network_probability` with the smallest sets first."""
+    sets = {in_order(one): p for one, p in network_probability(horizons, noise=noise).items()}
+    return dict(sorted(sets.items(), key=lambda item: len(item[0])))
+
+
+def operating_set(seen: Sequence[str], operating: Sequence[str]) -> tuple[str, ...]:
+    """Return the detectors ``seen`` in order, if they are among the operating ones."""
+    chosen = in_order([seen] if isinstance(seen, str) else seen)
+    if not chosen or not set(chosen) <= set(operating):
+        raise InputError(
+            f"seen must be one or more of the operating {', '.join(operating)}, not {seen}"
+        )
+    return chosen
+
+
 def network_map(
     seen: Sequence[str] = ("H1", "K1"),
     horizons: Mapping[str, float] | None = None,
@@ -81,15 +109,10 @@ def network_map(
     varied = [names[-1], names[1]] if axes is None else [detector_name(name) for name in axes]
     if len(varied) != 2 or len(set(varied) & set(names)) != 2:
         raise InputError(f"axes must be two different detectors of {', '.join(names)}, not {axes}")
-    chosen = in_order([seen] if isinstance(seen, str) else seen)
-    if not chosen or not set(chosen) <= set(names):
-        raise InputError(
-            f"seen must be one or more of the operating {', '.join(names)}, not {seen}"
-        )
+    chosen = operating_set(seen, names)
     (x, y), (reference, *rest) = varied, [name for name in names if name not in varied]
     order, unit = (reference, x, y, *rest), given[reference]
     table = _all_sets(order, tuple(given[name] / unit for name in rest), bool(noise))
-    sets = {in_order(one): p for one, p in network_probability(given, noise=noise).items()}
 
     def foreseen(name: str, run: str) -> float:
         return foreseen_horizon(name, run) / foreseen_horizon(reference, run)
@@ -101,6 +124,6 @@ def network_map(
         RATIOS.copy(),
         table[..., sum(1 << order.index(name) for name in chosen)].copy(),
         (given[x] / unit, given[y] / unit),
-        dict(sorted(sets.items(), key=lambda s: len(s[0]))),
+        chance_of_each_set(given, noise),
         {run: (foreseen(x, run), foreseen(y, run)) for run in ("O3", "O4", "O5")},
     )

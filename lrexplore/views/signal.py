@@ -41,13 +41,16 @@ def signal_model(
 ) -> SignalModel:
     """Return the run's signal model, and the O3, O4 and exact models at one ``snr``.
 
-    The default is the first detector, and the first group that recovered enough injections.
+    The default is the first detector, and the first group that recovered enough injections, or in
+    a run with none, the group of the loudest candidate.
     """
     observation, config, found = run._observation, run.config, choices.recovered(run)
     column = 0 if detector is None else choices.column(run, detector)
     snr = choices.within("snr", snr, config.snr_threshold, 1000)
     found = found[found.seen[:, column]]
     groups = observation.group[found.template]
+    if group is None and run.injections is None and len(run.candidates):
+        group = choices.loudest_group(run)
     if group is None:
         counts = np.bincount(groups, minlength=1)
         group = int(np.argmax(counts >= min(_ENOUGH, counts.max())))

@@ -1,16 +1,21 @@
-"""Pictures of the data: noise spectra, and whitened strain in time and frequency."""
+"""The data themselves: noise spectra, and whitened strain to look at and to listen to."""
 
+import io
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.io import wavfile
 
-from lrexplore.arrays import Array
+from lrexplore.arrays import Array, ramp
+from lrexplore.errors import InputError
 from lrexplore.results.details import STRAIN_AFTER, STRAIN_BEFORE, Detail
 from lrexplore.results.run import Run
 from lrexplore.views import choices
 
 _BAND_END = 0.425  # of the sample rate
+_POWER_SHOWN = (0.005, 0.99)  # quantiles of the template's power; beyond them is mostly noise
+_AUDIO_RATE = 8000  # Hz, the lowest that every browser plays
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +65,58 @@ def time_frequency(detail: Detail, *, span: float = 0.5, quality: float = 8.0) -
     shown = np.flatnonzero((detail.strain_time >= -span) & (detail.strain_time <= 0.3 * span))
     shown = shown[:: max(len(shown) // 200, 1)]
     return TimeFrequency(detail.strain_time[shown], centres, np.abs(tiles[:, shown]) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """Whitened ``strain`` and its ``template`` at ``time`` in s after the trigger.
+
+    Both are limited to ``band`` in Hz, and are in units of the noise's rms in that band.
+    """
+
+    time: Array
+    strain: Array
+    template: Array
+    band: tuple[float, float]
+
+
+def _in_band(detail: Detail) -> tuple[Array, Array, tuple[float, float]]:
+    """Return the spectra of strain and template in the template's band, and that band in Hz."""
+    if not detail.template_strain.any():
+        raise InputError("this detail has no template; take one from Run.detail")
+    size = len(detail.strain)
+    frequency = fft.rfftfreq(size, (STRAIN_BEFORE + STRAIN_AFTER) / size)
+    position = np.arange(size) / size
+    faded = ramp(position, 0, 0.02) * ramp(position, 1, 0.98)
+    strain, template = (fft.rfft(faded * one) for one in (detail.strain, detail.template_strain))
+    power = np.cumsum(np.abs(template) ** 2)
+    low, high = np.interp(_POWER_SHOWN, power / power[-1], frequency).tolist()
+    weight = ramp(frequency, 0.7 * low, low) * ramp(frequency, 1.3 * high, high)
+    weight /= np.sqrt(np.mean(weight**2))
+    return strain * weight, template * weight, (low, high)
+
+
+def waveform(detail: Detail, *, span: float = 0.2) -> Waveform:
+    """Return the strain and template of a `Run.detail`, from ``span`` s before the trigger."""
+    span = choices.within("span", span, 0.02, STRAIN_BEFORE - 0.5)
+    strain, template, band = _in_band(detail)
+    shown = (detail.strain_time >= -span) & (detail.strain_time <= 0.3 * span)
+    time = detail.strain_time[shown]
+    return Waveform(time, fft.irfft(strain)[shown], fft.irfft(template)[shown], band)
+
+
+def sound(detail: Detail, *, template: bool = False, shift: float = 300.0) -> bytes:
+    """Return the five seconds of a `Run.detail` as a WAV file; the merger comes after three.
+
+    Args:
+        detail: One detector's entry of `Run.detail`.
+        template: Play the template alone, instead of the whitened strain.
+        shift: Hz by which the pitch is raised, since small speakers play nothing below 200 Hz.
+    """
+    seconds = STRAIN_BEFORE + STRAIN_AFTER
+    bins = round(seconds * choices.within("shift", shift, 0, 1500))
+    spectrum = _in_band(detail)[int(template)]
+    samples = fft.irfft(np.pad(spectrum, (bins, 0)), seconds * _AUDIO_RATE)
+    levels = 0.7 * np.iinfo(np.int16).max * samples / np.abs(samples).max()
+    wavfile.write(file := io.BytesIO(), _AUDIO_RATE, levels.astype(np.int16))
+    return file.getvalue()

@@ -22,6 +22,8 @@ from lrexplore.views import choices
 PAPER_HORIZONS, PAPER_SNR, PAPER_CHIRP_MASS = {"H1": 410.0, "K1": 6.0}, {"H1": 5.0, "K1": 4.0}, 1.22
 _MOST_POINTS = 400
 _SIMILAR_MASS, _SIMILAR_RATIO = 2.0, 1.5
+# In s and rad, from where a third detector is held: about twice the errors of a faint trigger.
+_SIMILAR_DELAY, _SIMILAR_PHASE = 0.003, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,8 @@ class TimePhase:
     ``distance_ratio`` is the first's effective distance over the second's. ``third`` is the
     (Δt, Δφ) at which a third detector is held. ``injections``, ``slides`` and ``candidate`` are
     rows of (Δt, Δφ); the injections are within a factor of 2 of ``chirp_mass`` and of 1.5 of
-    ``distance_ratio``.
+    ``distance_ratio``. ``candidates`` are those of the rows ``events`` of `Run.events`. With a
+    third detector, all but ``candidate`` have it within 3 ms and 1 rad of ``third``.
     """
 
     horizons: dict[str, float]
@@ -48,6 +51,8 @@ class TimePhase:
     injections: Array
     slides: Array
     candidate: Array
+    events: Array
+    candidates: Array
 
 
 @lru_cache(maxsize=64)
@@ -66,18 +71,41 @@ def _differences(found: Candidates, first: int, second: int) -> Array:
     return np.column_stack([delay, phase % (2 * np.pi)]).astype(float)
 
 
+def _check_third(names: tuple[str, ...], third: tuple[float, float], config: Config) -> None:
+    if np.shape(third) != (2,):
+        raise InputError(f"third must be (Δt in s, Δφ in rad), not {third!r}")
+    limit = light_travel_time(names[0], names[2]) + config.coincidence_slack
+    choices.within(f"Δt of {names[2]} in s", third[0], -limit, limit)
+    choices.within(f"Δφ of {names[2]} in rad", third[1], -7, 7)
+
+
+def _in_slice(found: Candidates, columns: list[int], third: tuple[float, float] | None) -> Array:
+    """Return which candidates have all these detectors, with any third near where it is held."""
+    inside = np.asarray(found.seen[:, columns].all(axis=1))
+    if third is not None:
+        first, last = columns[0], columns[2]
+        delay, phase = (one[:, last] - one[:, first] for one in (found.delay, found.phase))
+        inside &= np.abs(delay - third[0]) < _SIMILAR_DELAY
+        inside &= np.cos(phase - third[1]) > np.cos(_SIMILAR_PHASE)
+    return inside
+
+
 def _overlays(
-    run: Run, first: int, second: int, chirp_mass: float, distance_ratio: float
+    run: Run,
+    columns: list[int],
+    third: tuple[float, float] | None,
+    chirp_mass: float,
+    distance_ratio: float,
 ) -> tuple[Array, Array]:
     """Return the differences of the injections like this slice, and of some slid noise."""
-    found, slides = choices.recovered(run), run._products.store.slides
-    found = found[found.seen[:, first] & found.seen[:, second]]
+    (first, second), found = columns[:2], choices.recovered(run)
+    found, slides = found[_in_slice(found, columns, third)], choices.some_slides(run)
     horizon = run._observation.horizon[found.epoch, :, found.template]
     ratio = horizon[:, first] * found.snr[:, second] / (horizon[:, second] * found.snr[:, first])
     alike = np.abs(np.log(ratio / distance_ratio)) < np.log(_SIMILAR_RATIO)
     mass = run.bank.chirp_mass[found.template]
     alike &= np.abs(np.log(mass / chirp_mass)) < np.log(_SIMILAR_MASS)
-    slid = _differences(slides[:: max(len(slides) // 20_000, 1)], first, second)
+    slid = _differences(slides[_in_slice(slides, columns, third)], first, second)
     return _differences(found[alike], first, second), slid[:: len(slid) // _MOST_POINTS + 1]
 
 
@@ -133,13 +161,19 @@ def time_phase(
         ratio = distance_ratio
 
     moments = np.array([_design_moments(name, mass) for name in names])
-    injections = slides = candidate = np.zeros((0, 2))
+    injections = slides = candidate = candidates = np.zeros((0, 2))
+    events = np.zeros(0, int)
+    if third is not None:
+        _check_third(names, third, config)
     if run is not None and set(names) <= set(run.detectors):
         columns = [run.detectors.index(name) for name in names]
         gap = np.abs(np.log(run.bank.chirp_mass / mass))
         if gap.min() < 0.2:
             moments = run._observation.frequency_moments[gap.argmin(), columns]
-        injections, slides = _overlays(run, columns[0], columns[1], mass, ratio)
+        injections, slides = _overlays(run, columns, third, mass, ratio)
+        clustered = run.candidates[run._events["candidate"].to_numpy()[:_MOST_POINTS]]
+        events = np.flatnonzero(_in_slice(clustered, columns, third))
+        candidates = _differences(clustered[events], *columns[:2])
         candidate = candidate if chosen is None else _differences(chosen, *columns[:2])
 
     window = light_travel_time(*names[:2]) + config.coincidence_slack
@@ -149,11 +183,7 @@ def time_phase(
     differences = np.zeros((2, times * phases, len(names)))
     differences[:, :, 1] = np.reshape(np.meshgrid(delay, phase), (2, -1))
     if third is not None:
-        limit = light_travel_time(names[0], names[2]) + config.coincidence_slack
-        if np.shape(third) != (2,):
-            raise InputError(f"third must be (Δt in s, Δφ in rad), not {third!r}")
-        differences[0, :, 2] = choices.within(f"Δt of {names[2]} in s", third[0], -limit, limit)
-        differences[1, :, 2] = choices.within(f"Δφ of {names[2]} in rad", third[1], -7, 7)
+        differences[:, :, 2] = np.array(third)[:, None]
     horizon = np.array(list(reach.values())) / max(reach.values())
     horizon_rows, snr_rows, moment_rows = (
         np.repeat([one], times * phases, axis=0)
@@ -186,4 +216,6 @@ def time_phase(
         injections,
         slides,
         candidate,
+        events,
+        candidates,
     )

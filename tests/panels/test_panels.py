@@ -1,6 +1,9 @@
 import io
+import os
+import re
 import threading
 from dataclasses import fields
+from html import escape
 
 import ipywidgets as widgets
 import numpy as np
@@ -13,13 +16,24 @@ from lrexplore.cli import main
 from lrexplore.panels import panel as machinery
 from lrexplore.sensitivity.comparison import FAR_GRID
 
-NAMES = ("mismatch", "horizon_ratios", "time_phase", "contamination", "candidates", "workbench")
+NAMES = (
+    "mismatch",
+    "horizon_ratios",
+    "time_phase",
+    "contamination",
+    "candidates",
+    "workbench",
+    "injections",
+    "sky",
+)
 MOVES = {
-    "mismatch": {"mismatch_range": (0.01, 0.6), "snr": 20, "detector": "L1"},
+    "mismatch": {"mismatch_range": (0.01, 0.7), "snr": 20, "detector": "L1"},
     "horizon_ratios": {"V1": "seen", "horizon_K1": 80, "noise": False},
     "time_phase": {"second": "L1", "second_horizon": 300, "third": "V1", "delay": 5},
     "contamination": {"removal_window": 2, "tick_8": True},
     "candidates": {"event": 1},
+    "injections": {"far": 1e-5},
+    "sky": {"third": "V1", "second_delay": -3.0, "pattern": "V1"},
     "workbench": {"config_preset": "o4-plus", "single_penalty": "-5"},
 }
 
@@ -40,6 +54,10 @@ def words(panel):
     """Return all the text that a panel shows."""
     panel._wait()
     return " ".join(one.value for one in walk(panel._widget) if isinstance(one, widgets.HTML))
+
+
+def hidden(panel):
+    return [one for one in walk(panel._widget) if "stale" in one._dom_classes]
 
 
 def contents(*figures):
@@ -106,10 +124,12 @@ def test_a_lesser_run_opens_and_says_what_is_missing(request, fixture):
     said = {name: words(getattr(panels, name)(session)) for name in NAMES}
     assert not any("traceback" in text for text in said.values())
     assert "no injections" in said["mismatch"] and "no injections" in said["workbench"]
-    assert "K1" in said["time_phase"] and "The run has no" in said["horizon_ratios"]
+    assert "no injections" in said["injections"] and 'class="error"' not in "".join(said.values())
+    assert "significant" in said["mismatch"] or fixture == "single_run"
+    assert ("The run has no K1" in said["time_phase"]) == (fixture == "single_run")
     for name, hint in {"contamination": "one detector", "candidates": "One detector"}.items():
         assert (hint in said[name]) == (fixture == "single_run")
-    assert len(panels.mismatch(session).figure().axes) == 2
+    assert len(panels.mismatch(session).figure().axes) == 3
 
 
 def test_model_panels_open_on_the_paper_without_a_run(monkeypatch):
@@ -171,13 +191,16 @@ def test_errors_appear_in_words_and_go_again(small_run, tmp_path):
     bench._controls["Save B"].click()
     assert "exists already" in words(bench) and mine.read_text() == "kept"
 
-    panel = panels.horizon_ratios()
-    move(panel, L1="off")
-    assert "three or four detectors" in words(panel)
-    with pytest.raises(lx.InputError, match="three or four"):
+    panel, snr = panels.Panel(panels.Session(small_run)), widgets.FloatText(10)
+    call = lambda: panels.Call(lx.plots.signal_model, panel.ranking(), snr=snr.value)  # noqa: E731
+    panel.parts = {"figure": panels.Part(call, [panels.Canvas(99), panels.Canvas(99)])}
+    panel.open("A user's panel", [panel.control("snr", snr)], ["a b"], "1fr 1fr")
+    move(panel, snr=1)
+    assert "snr must be" in words(panel) and hidden(panel)
+    with pytest.raises(lx.InputError, match="snr must be"):
         panel.figure()
-    move(panel, L1="seen")
-    assert 'class="error"' not in words(panel)
+    move(panel, snr=9)
+    assert 'class="error"' not in words(panel) and not hidden(panel)
     with pytest.raises(lx.InputError, match="filtered again"):
         bench.session.config = small_run.config.replace(f_low=30)
     with pytest.raises(lx.InputError, match="need a run"):
@@ -203,6 +226,7 @@ def test_a_drag_draws_only_where_it_ended_and_shows_that_it_is_busy(small_run, m
 
 def test_a_ranking_that_was_overtaken_is_never_shown(small_run, monkeypatch):
     panel, titles = panels.contamination(panels.Session(small_run)), []
+    move(panel, detector="L1")
     monkeypatch.setattr(panel.parts["figure"].canvases[0], "show", lambda c: titles.append(c.title))
     real, moved = lx.views.removals, threading.Event()
 
@@ -221,7 +245,9 @@ def test_a_ranking_that_was_overtaken_is_never_shown(small_run, monkeypatch):
 def test_ticks_remove_and_restore_and_noise_is_warned_of(demo):
     panel, events = panels.contamination(panels.Session(demo)), demo.events()
     assert panel._controls["tick_0"].value and "well be noise" not in words(panel)
+    title = panel.parts["figure"].charts[0].title
     move(panel, tick_0=False, tick_20=True)
+    assert panel.parts["figure"].charts[0].title == title
     removed = set(panel.session.run.events().query("removed")["gps"].round())
     assert round(events["gps"][20]) in removed and round(events["gps"][0]) not in removed
     assert "could well be noise" in words(panel)
@@ -247,3 +273,155 @@ def test_a_panel_written_for_the_first_release_still_opens(small_run):
     panel._open("Terms", [panel._setting("xi2")], areas=["a"], columns="1fr")
     move(panel, xi2="none")
     assert "figure = lx.plots.terms(trial)" in panel.code() and panel.figure().axes
+
+
+def titles(panel):
+    panel._wait()
+    return [chart.title for part in panel.parts.values() for chart in part.charts]
+
+
+def labels(panel):
+    return {mark.label: mark for mark in panel.parts["figure"].charts[0].marks}
+
+
+def random_move(panel, rng):
+    """Move one control as a user could, or click on a chart. Return what was done."""
+    kinds = (widgets.Dropdown, widgets.Checkbox, widgets.BoundedIntText, widgets.Button)
+    kinds += (widgets.FloatSlider, widgets.FloatLogSlider, widgets.SelectionRangeSlider)
+    usable = {
+        name: widget
+        for name, widget in panel._controls.items()
+        if isinstance(widget, kinds) and not widget.disabled and widget.layout.display != "none"
+    }
+    # Of the 30 like ticks a few will do. Figure and Save B have tests of their own.
+    names = [name for name in usable if not re.fullmatch(r"tick_(\d\d|[3-9])|Figure|Save B", name)]
+    part = next((part for part in panel.parts.values() if part.canvases[0].on_tap), None)
+    name = rng.choice(names + ["a click"] * bool(part))
+    if name == "a click":
+        point = [float(rng.uniform(*part.charts[0].limits(along))) for along in (0, 1)]
+        part.canvases[0].on_tap(*point)
+        return name, point
+    widget = usable[name]
+    if isinstance(widget, widgets.Button):
+        return name, widget.click()
+    if isinstance(widget, widgets.Dropdown):
+        widget.index = int(rng.integers(len(widget.options)))
+    elif isinstance(widget, widgets.SelectionRangeSlider):
+        widget.index = tuple(sorted(rng.integers(len(widget.options), size=2).tolist()))
+    elif isinstance(widget, widgets.Checkbox):
+        widget.value = not widget.value
+    else:
+        place = rng.choice([widget.min, widget.max, *rng.uniform(widget.min, widget.max, 4)])
+        is_log = isinstance(widget, widgets.FloatLogSlider)
+        widget.value = 10**place if is_log else type(widget.value)(place)
+    return name, widget.value
+
+
+@pytest.fixture(scope="module")
+def gw150914(real_data):
+    files = sorted((real_data / "strain" / "GW150914").glob("*.hdf5"))
+    return lx.search(files, bank="demo", chirp_mass=(24, 60), workers=1, progress=False)
+
+
+@pytest.mark.filterwarnings("ignore::lrexplore.errors.SearchWarning")
+@pytest.mark.parametrize("fixture", ["demo", "gw150914"])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_random_walk_gives_no_error_and_no_stale_picture(request, monkeypatch, fixture, name):
+    """LREXPLORE_WALK multiplies the number of steps."""
+    monkeypatch.setattr(machinery, "_SETTLE", 0)
+    panel = getattr(panels, name)(panels.Session(request.getfixturevalue(fixture)))
+    slow = any(part.ranks for part in panel.parts.values())
+    steps = (4 if fixture == "demo" else 8) if slow else 16
+    rng, done = np.random.default_rng(NAMES.index(name)), []
+    for _ in range(steps * int(os.environ.get("LREXPLORE_WALK", "1")) * bool(panel.parts)):
+        done.append(random_move(panel, rng))
+        errors = re.findall('class="error">([^<]*)', words(panel))
+        assert not errors and not hidden(panel), (errors, done)
+        for part in panel.parts.values():
+            assert (
+                repr(part.shown) == repr(part.call()) and part.shown.lines() == part.call().lines()
+            )
+            for canvas, chart in zip(part.canvases, part.charts, strict=True):
+                assert escape(chart.title) in canvas.children[0].value
+        lists = [one for one in panel._controls.values() if isinstance(one, widgets.Dropdown)]
+        assert all(one.label for one in lists), done
+    assert panel.parts or "no injections" in words(panel)
+
+
+def test_any_network_can_be_chosen():
+    panel = panels.horizon_ratios()
+    move(panel, V1="missed", K1="off")
+    assert panel.parts["figure"].charts[0].x.label == "horizon ratio V1 / H1"
+    move(panel, V1="off", L1="seen", horizon_L1=410, noise=False)
+    assert titles(panel)[1] == "At the chosen point: 0.56"
+    move(panel, L1="off")
+    assert "L1 stays on" in words(panel) and 'class="error"' not in words(panel)
+
+
+def test_time_and_phase_follow_the_pair(demo, gw150914):
+    assert "H1 / L1" in titles(panels.time_phase(gw150914))[0]
+    panel, events = panels.time_phase(demo), demo.events()
+    event = int(events.query("detectors == 'H1L1'").index[0])
+    move(panel, place=event)
+    assert f"event {event}" in labels(panel)
+    of_l1 = [panel._controls[f"second_{what}"].value for what in ("horizon", "snr")]
+    move(panel, second="V1")
+    assert f"event {event}" not in labels(panel)
+    assert panel._controls["second_horizon"].value < 0.6 * of_l1[0]
+    assert panel._controls["second_snr"].value != of_l1[1]
+
+    event = int(events.query("detectors == 'H1L1V1'").index[0])
+    move(panel, place=event, second="V1")
+    assert panel._controls["second_snr"].value == pytest.approx(events["snr_V1"][event])
+    delay = 1e3 * (events["dt_V1"] - events["dt_H1"])[event]
+    assert labels(panel)[f"event {event}"].x == pytest.approx([delay], abs=1e-3)
+
+
+def test_a_glitch_can_be_seen_and_heard_and_is_followed_through_a_rerank(demo):
+    panel, events = panels.candidates(panels.Session(demo)), demo.events()
+    glitch = events.query("p_astro < 0.5")["snr_net"].idxmax()
+    move(panel, event=int(glitch))
+    snr = events.loc[glitch, [f"snr_{name}" for name in demo.detectors]].max()
+    assert f"SNR {snr:.1f}" in titles(panel)[1]
+    panel._controls["Listen"].click()
+    assert words(panel).count("data:audio/wav") == 2
+    panel.session.config = demo.config.replace(xi2="none")
+    panel._wait()
+    now = panel._controls["event"].value
+    assert now != glitch
+    assert panel.session.run.events()["gps"][now] == pytest.approx(events["gps"][glitch], abs=1)
+
+
+def test_a_click_on_a_miss_says_why(demo):
+    panel, table = panels.injections(panels.Session(demo)), demo.found_missed()
+    missed = table[table["reason"] != ""]
+    assert f"Injection {missed['optimal_snr'].idxmax()}: " in words(panel)
+    row = missed[missed["reason"] == "ranked too low"].nlargest(1, "optimal_snr").iloc[0]
+    panel.parts["overview_figure"].canvases[0].on_tap(row["true_chirp_mass"], row["optimal_snr"])
+    assert (
+        escape(row["explanation"]) in words(panel) and f"Injection {row.name}" in titles(panel)[0]
+    )
+
+
+def test_the_workbench_compares_with_and_without_a_factor(small_run):
+    def bonus(candidates, observation):
+        return -1.0 * candidates.network_snr
+
+    bonus.name = "bonus"
+    run = small_run.rerank(factors=[bonus])
+    panel = panels.workbench(run)
+    move(panel, bonus_in_A=False)
+    assert "<td>bonus</td><td>without</td><td>with</td>" in words(panel)
+    before, after = small_run.events()["far_hz"][0], run.events()["far_hz"][0]
+    assert before != after and f"{before:.1e} → {after:.1e}" in words(panel)
+    exec(panel.code(), scope := {"run": run})
+    assert scope["baseline"].factors == ()
+    panel._controls["Reset"].click()
+    assert panel._controls["bonus_in_A"].value and "A and B are the same" in words(panel)
+
+
+def test_a_loss_is_told_from_a_gain(demo):
+    panel = panels.workbench(panels.Session(demo))
+    move(panel, xi2="none")
+    assert "▼ loss" in words(panel) and "▲ gain" not in words(panel)
+    assert "BNS: binary neutron stars" in words(panel)

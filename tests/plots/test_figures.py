@@ -6,6 +6,8 @@ from matplotlib._pylab_helpers import Gcf
 
 import lrexplore as lx
 from lrexplore import plots
+from lrexplore.config import TERMS
+from lrexplore.plots.glossary import TERM_MEANINGS
 
 pytestmark = pytest.mark.filterwarnings("ignore::lrexplore.errors.SearchWarning")
 
@@ -19,6 +21,10 @@ FIGURES = {name: getattr(plots, name) for name in f"{OF_A_RUN} candidate spectra
 FIGURES |= {
     "network_probability": lambda run: plots.network_probability(),
     "time_phase": lambda run: plots.time_phase(run=run, event=0),
+    "sky": lambda run: plots.sky(("H1", "L1", "V1"), {"H1": 0, "L1": 0.004, "V1": -0.02}),
+    "waveform": lambda run: plots.waveform(run, detector="H1"),
+    "moves": lambda run: plots.moves(run, run),
+    "two detectors": lambda run: plots.network_probability("H1", {"H1": 1, "L1": 2}, run=run),
     "vt_ratio": lambda run: plots.vt_ratio(lx.compare(run, "o3")),
     "sweep of two": sweep_of(single_penalty=[-13, -5], maximise_subsets=[True]),
     "sweep of ranges": sweep_of(mismatch_range=[(0.001, 0.3), (0.001, 0.1)]),
@@ -49,6 +55,17 @@ def test_a_notebook_gets_one_picture():
 def test_the_terms_add_up_to_the_ranking(small_run):
     *steps, total = (bar.get_width() for bar in plots.terms(small_run).axes[0].patches)
     assert sum(steps) == pytest.approx(total) == small_run.events()["ln_lr"][0]
+
+
+def test_a_candidate_left_of_the_axis_is_counted(small_run):
+    (axes,) = plots.counts(small_run, slides=False).axes
+    assert small_run.events()["far_hz"][0] < axes.get_xlim()[0]
+    x, y = next(line for line in axes.lines if line.get_label() == "observed").get_data()
+    assert np.interp(axes.get_xlim(), x, y).tolist() == [1, len(small_run.events())]
+
+
+def test_every_term_is_explained():
+    assert set(TERM_MEANINGS) == set(TERMS)
 
 
 def test_what_cannot_be_drawn_is_named(small_run):

@@ -1,27 +1,38 @@
 import re
 from dataclasses import replace
+from html import escape
 
 import pytest
 
 import lrexplore as lx
 from lrexplore.cli import main
+from lrexplore.results.text import rate_words
 
 
-def report(run, folder):
-    lx.plots.write_report(run, folder / "report.html")
+def report(run, folder, **options):
+    lx.plots.write_report(run, folder / "report.html", **options)
     return (folder / "report.html").read_text()
 
 
 def test_the_demo_report_is_complete_and_self_contained(demo, tmp_path):
-    page = report(demo, tmp_path)
-    assert all(target.startswith("data:") for target in re.findall(r'(?:src|href)="(.{5})', page))
-    assert "<script" not in page
+    page, events = report(demo, tmp_path, baseline=demo.rerank("o3")), demo.events()
+    for target in re.findall(r'(?:src|href)="([^"]{,40})', page):
+        assert target.startswith("data:") or f'id="{target.removeprefix("#")}"' in page
+    significant, glitch = (
+        events.query("fap < 0.01"),
+        events.query("p_astro < 0.5")["snr_net"].idxmax(),
+    )
+    assert "simulated strain" in page and f"{len(significant)} are significant" in page
+    assert all(f'id="event-{event}"' in page for event in [*significant.index, glitch])
+    assert page.count("<img") == page.count("<figcaption") and "no strain was kept" not in page
+    missed = demo.found_missed().query("reason != ''").nlargest(1, "optimal_snr")
+    assert escape(missed["explanation"].item()) in page and "VT of B / A" in page
     for wanted in (f"{demo.events()['gps'][0]:.4f}", "Planted against found", "VT [Gpc³ yr]"):
         assert wanted in page
     assert f"Gates: {(demo.notes()['kind'] == 'gate').sum()}<" in page
     assert "no data given" not in page
     for name in demo.detectors:
-        uses = re.findall(rf"<tr><td>{name}</td><td>[^<]*</td><td>([\d,.]+)</td></tr>", page)
+        uses = re.findall(rf"<tr><td>{name}</td><td>[^<]*</td><td [^>]*>([\d,.]+)</td></tr>", page)
         assert sum(float(seconds.replace(",", "")) for seconds in uses) == pytest.approx(1800)
 
 
@@ -48,3 +59,17 @@ def test_the_command_reports_a_run_with_no_candidates(small_bank, tmp_path, caps
     assert "No candidate" in (tmp_path / "quiet.html").read_text()
     assert main(["report", str(path), "-o", str(path)]) == 2
     assert "would replace the run file" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("far", "words"),
+    [
+        (3.168e-8, "one in 1 year"),
+        (1e-12, "one in 32,000 years"),
+        (1e-6, "one in 12 days"),
+        (0.1, "one in 10 seconds"),
+        (0.0, "under one in a billion years"),
+    ],
+)
+def test_a_rate_in_words(far, words):
+    assert rate_words(far) == words

@@ -1,5 +1,9 @@
+import io
+
+import lal
 import numpy as np
 import pytest
+from scipy.io import wavfile
 
 import lrexplore as lx
 from lrexplore import views
@@ -85,6 +89,52 @@ def test_time_frequency_has_unit_noise_and_peaks_at_the_merger(small_run):
     assert abs(view.time[view.energy.max(axis=0).argmax()]) < 0.06
 
 
+def test_a_third_detector_also_selects_the_points(demo):
+    horizons, snr = {"H1": 1, "L1": 1, "V1": 0.4}, {"H1": 8, "L1": 8, "V1": 5}
+    row = demo.events().query("detectors == 'H1L1V1'").iloc[0]
+    third = row["dt_V1"] - row["dt_H1"], (row["phase_V1"] - row["phase_H1"]) % (2 * np.pi)
+    free = views.time_phase({"H1": 1, "L1": 1}, snr, chirp_mass=30, run=demo)
+    held = views.time_phase(horizons, snr, chirp_mass=30, third=third, run=demo)
+    assert row.name in held.events and set(held.events) < set(free.events)
+    assert len(held.injections) < len(free.injections) / 5
+
+
+def test_the_sky_agrees_with_lal():
+    gps, detectors = 1126259462.4, {d: lal.cached_detector_by_prefix[d] for d in ("H1", "L1")}
+    view = views.sky("L1", {"H1": 0.0, "L1": -0.007}, gps=gps)
+    for ra, dec in np.radians(view.rings["H1", "L1"][::60]):
+        delay = lal.ArrivalTimeDiff(
+            detectors["L1"].location, detectors["H1"].location, ra, dec, gps
+        )
+        assert delay == pytest.approx(-0.007, abs=1e-6)
+    for row, column in np.random.default_rng(0).integers(60, size=(10, 2)):
+        at = np.radians([view.longitude[2 * column], view.latitude[row]])
+        angle = lal.GreenwichMeanSiderealTime(gps)
+        pattern = lal.ComputeDetAMResponse(detectors["L1"].response, *at, 0.3, angle)
+        assert view.response[row, 2 * column] == pytest.approx(np.hypot(*pattern), abs=1e-5)
+    assert views.sky().zeniths["L1"] == pytest.approx((-90.8, 30.4), abs=0.3)
+    assert len(views.sky(times={"H1": 0, "L1": 0.011}).rings["H1", "L1"]) == 0
+
+
+def test_the_waveform_leaves_unit_noise_and_the_sound_peaks_at_the_merger(small_run):
+    detail = small_run.detail(0)["H1"]
+    view = views.waveform(detail, span=2.5)
+    assert np.std(view.strain - view.template) == pytest.approx(1, abs=0.1)
+    rate, samples = wavfile.read(io.BytesIO(views.sound(detail, template=True)))
+    assert np.abs(samples).argmax() / rate == pytest.approx(-detail.strain_time[0], abs=0.05)
+    pitch = np.abs(np.fft.rfft(samples)).argmax() * rate / len(samples)
+    assert view.band[0] < pitch - 300 < view.band[1]
+
+
+def test_moves_hold_every_candidate_of_both_rankings(small_run):
+    trial = small_run.rerank(xi2="none", cluster_window=8)
+    table = views.moves(small_run, trial)
+    for run, when in ((small_run, "before"), (trial, "after")):
+        own = table.dropna(subset=f"event_{when}").sort_values(f"event_{when}")
+        np.testing.assert_array_equal(own[f"far_{when}"], run.events()["far_hz"])
+        np.testing.assert_allclose(own["gps"], run.events()["gps"], rtol=0, atol=0.4)
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
@@ -96,6 +146,8 @@ def test_time_frequency_has_unit_noise_and_peaks_at_the_merger(small_run):
         (lambda run: views.network_map(axes=("K1", "K1")), "two different"),
         (lambda run: views.network_map(horizons={"H1": 1, "L1": 0, "K1": 1}), "horizons of L1"),
         (lambda run: views.time_phase({"H1": 1, "L1": 1}), "same two detectors"),
+        (lambda run: views.sky([]), "at least one detector"),
+        (lambda run: views.sky(times={"H1": float("nan")}), "times of H1"),
         (lambda run: views.time_phase(event=0), "give run="),
         (lambda run: views.time_phase(run=run, event=9999), "no event 9999"),
     ],

@@ -1,0 +1,93 @@
+"""The panel of injections."""
+
+import ipywidgets as widgets
+import numpy as np
+
+from lrexplore import plots
+from lrexplore.panels import controls, inspecting
+from lrexplore.panels.calls import Call
+from lrexplore.panels.canvas import Canvas
+from lrexplore.panels.panel import Panel, Part
+from lrexplore.panels.session import Session, session_for
+from lrexplore.plots.markup import paragraph
+from lrexplore.results.run import Run
+from lrexplore.results.text import rate_words
+from lrexplore.sensitivity.volume import ONE_PER_YEAR
+from lrexplore.views.subjects import injection_table
+
+_TITLE = "Injections: why was it missed? Click on a point."
+_LISTED = 30
+_UNLISTED = -1
+
+
+def injections(run: Run | Session | None = None) -> Panel:
+    """Show the found and missed injections, and all about the one that is clicked on.
+
+    It opens on the loudest one that was missed.
+    """
+    panel = Panel(session_for(run))
+    session = panel.session
+    if session.run.injections is None:
+        return panel.open_empty(_TITLE, "The run has no injections; search again with some.")
+    table = injection_table(session.run)
+    made = table[table["optimal_snr"] > 0]
+    if made.empty:
+        return panel.open_empty(_TITLE, "No injection was added to the searched time.")
+    place = np.log(made[["true_chirp_mass", "optimal_snr"]].to_numpy())
+
+    help = "Its row in Run.found_missed; or click on a point."
+    number = controls.labelled(widgets.BoundedIntText, "injection", help, max=len(table) - 1)
+    help = "An injection is found if its false-alarm rate is at most this."
+    far = controls.log_slider("FAR [Hz]", help, ONE_PER_YEAR, 1e-12, 1e-2)
+    loudest = controls.choice("loudest misses", "Go to one of the loudest that were missed.", [])
+    misses = made[made["reason"] != ""]
+    number.value = shown = int((misses if len(misses) else made)["optimal_snr"].idxmax())
+
+    def list_misses() -> None:
+        table = injection_table(session.run, controls.rounded(far)).loc[made.index]
+        rows = table[table["reason"] != ""].nlargest(_LISTED, "optimal_snr").itertuples()
+        options = [(f"SNR {row.optimal_snr:.1f}: {row.reason}", row.Index) for row in rows]
+        listed = shown in [value for _, value in options]
+        options.append(("choose…", _UNLISTED))
+        controls.offer(loudest, options, shown if listed else _UNLISTED)
+
+    def choose() -> None:
+        nonlocal shown
+        if number.value in made.index:
+            shown = number.value
+        else:
+            why = table["explanation"][number.value]
+            panel.hint(f"Injection {number.value} has nothing to show. {why}")
+
+    def go() -> None:
+        if loudest.value != _UNLISTED:
+            number.value = loudest.value
+            choose()
+
+    def tap(mass: float, snr: float) -> None:
+        gap = (place - np.log([mass, snr])) / np.maximum(np.ptp(place, axis=0), 1e-9)
+        number.value = int(made.index[np.hypot(*gap.T).argmin()])
+
+    def facts() -> str:
+        row = injection_table(session.run, controls.rounded(far)).loc[shown]
+        source = (
+            f"Injection {shown}: {row['true_mass1']:.3g} + {row['true_mass2']:.3g} M☉ at "
+            f"{row['true_distance']:,.0f} Mpc, GPS {row['true_gps']:.2f}, optimal SNR "
+            f"{row['optimal_snr']:.1f}."
+        )
+        if row["reason"]:
+            return f"{source} Missed: {row['reason']}. {row['explanation']}"
+        return f"{source} Found, with a false-alarm rate of {rate_words(row['far_hz'])}."
+
+    def overview() -> Call:
+        return Call(plots.found_missed, panel.ranking(), far=controls.rounded(far), injection=shown)
+
+    canvas = Canvas(inspecting.TOP_HEIGHT - 15)
+    canvas.on_tap = tap
+    inspector = inspecting.Inspector(panel, lambda: {"injection": shown})
+    first = Part(overview, [canvas], True, lambda _: paragraph(facts(), "facts"), list_misses)
+    panel.parts = inspector.parts(lambda: None) | {"overview_figure": first}
+    top = [panel.control("loudest", loudest, go), panel.control("injection", number, choose)]
+    top += [panel.control("far", far), inspector.detector, inspector.listen]
+    panel.open(_TITLE, top, ["f f a a", inspecting.AREAS], inspecting.COLUMNS)
+    return panel

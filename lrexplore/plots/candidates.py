@@ -1,0 +1,129 @@
+"""Figures of one candidate or injection: why it ranks where it does, and what the data hold."""
+
+import numpy as np
+import pandas as pd
+
+from lrexplore import views
+from lrexplore.plots.charts import BLACK, BLUE, DETECTOR_COLOURS, ORANGE, Axis, Chart, Image, Mark
+from lrexplore.plots.drawing import plot
+from lrexplore.plots.glossary import term_meaning
+from lrexplore.results.details import Detail
+from lrexplore.results.run import Run
+from lrexplore.views.subjects import Subject
+
+_LONG_CHIRP = 8.0  # chirp mass below which the pictures span more time
+
+
+def _terms_title(subject: Subject) -> str:
+    row = subject.row
+    if not np.isfinite(row["far_hz"]):
+        return f"{subject.name}: {row['reason']}"
+    rate = f"FAR {row['far_hz']:.1e} Hz" + " (extrapolated)" * bool(row.get("far_extrapolated"))
+    return f"{subject.name} at GPS {subject.gps:.3f}, {rate}"
+
+
+@plot(columns=1)
+def terms(run: Run, event: int = 0, *, injection: int | None = None) -> list[Chart]:
+    """Draw how the terms of ln L add up for a row of `Run.events`, or for an ``injection``.
+
+    Terms that are zero are left out.
+    """
+    subject = Subject(run, event, injection)
+    values, x = subject.terms, Axis("running sum of ln L")
+    if not values:
+        note = "It gave no candidate, so it has no ln L."
+        return [Chart(_terms_title(subject), x, Axis("", names=("ln L",)), note=note)]
+    bars, total = [], 0.0
+    for place, (name, value) in enumerate(values.items()):
+        tips = [f"{name} {value:+.2f}: {term_meaning(name)}"]
+        colour, row = BLUE if value > 0 else ORANGE, len(values) - place
+        bars.append(Mark("bars", [total], [row], colour, end=[total + value], tips=tips))
+        total += value
+    bars.append(Mark("bars", [0], [0], BLACK, end=[total], tips=[f"ln L: {total:.2f}"]))
+    labels = [f"{name}  {value:+.1f}" for name, value in values.items()]
+    y = Axis("", names=(f"ln L  {total:.1f}", *labels[::-1]))
+    return [Chart(_terms_title(subject), x, y, bars)]
+
+
+def _is_long(run: Run, detail: Detail) -> bool:
+    return bool(run.bank.chirp_mass[detail.template] < _LONG_CHIRP)
+
+
+def _xi2_text(row: pd.Series, name: str, detail: Detail, kind: str) -> str:
+    own = row["template"] == detail.template and row[f"snr_{name}"] > 0
+    return f", ξ² {row[f'xi2_{kind}_{name}']:.2f}" if own else ""
+
+
+def _snr_chart(row: pd.Series, name: str, detail: Detail) -> Chart:
+    lag, peak = 1e3 * detail.lag, detail.expected_snr[len(detail.lag) // 2]
+    turn = np.exp(-1j * np.angle(peak))
+    marks = [
+        Mark("line", lag, (turn * detail.snr).real, DETECTOR_COLOURS[name], "measured"),
+        Mark("line", lag, (turn * detail.expected_snr).real, BLACK, "expected", dashed=True),
+    ]
+    note = ""
+    if not row[f"snr_{name}"] > 0:
+        note = "No trigger in this detector."
+    elif row["template"] != detail.template:
+        note = f"Template {detail.template}; the ranking prefers another."
+    title = f"{name}: SNR {abs(peak):.1f}{_xi2_text(row, name, detail, 'a')}"
+    return Chart(title, Axis("time from the peak [ms]"), Axis("SNR in phase"), marks, note=note)
+
+
+def _bank_chart(row: pd.Series, name: str, detail: Detail) -> Chart:
+    residual = np.abs(detail.bank_snr - detail.expected_bank_snr)
+    overlap = np.abs(detail.expected_bank_snr / detail.expected_snr[len(detail.lag) // 2])
+    tips = [f"template {template}" for template in detail.bank_rows]
+    match = np.linspace(0, 1, 60)
+    marks = [
+        Mark("line", match, np.sqrt(2 * (1 - match**2)), BLACK, "rms in noise", dashed=True),
+        Mark("points", overlap, residual, DETECTOR_COLOURS[name], "templates", size=4, tips=tips),
+    ]
+    title = f"{name}: bank residuals{_xi2_text(row, name, detail, 'b')}"
+    return Chart(title, Axis("overlap with its template"), Axis("|SNR − expected|"), marks)
+
+
+def _energy_chart(run: Run, name: str, detail: Detail) -> Chart:
+    long = _is_long(run, detail)
+    picture = views.time_frequency(detail, span=2.0 if long else 0.4, quality=24 if long else 8)
+    top = max(12.0, float(picture.energy.max()))
+    image = Image(picture.time, picture.frequency, picture.energy, "energy / noise", (0, top))
+    x, y = Axis("time from the peak [s]"), Axis("frequency [Hz]", log=True)
+    return Chart(f"{name}: time and frequency", x, y, image=image)
+
+
+@plot(columns=3)
+def candidate(
+    run: Run, event: int = 0, *, detector: str | None = None, injection: int | None = None
+) -> list[Chart]:
+    """Draw the SNR series, bank residuals and strain of an event, or of an ``injection``.
+
+    There is a row of three charts for the given ``detector``, or for each that was operating.
+    """
+    subject, charts = Subject(run, event, injection), []
+    row = subject.row
+    for name, detail in subject.details(detector).items():
+        charts += [_snr_chart(row, name, detail), _bank_chart(row, name, detail)]
+        charts.append(_energy_chart(run, name, detail))
+    return charts
+
+
+@plot(columns=2)
+def waveform(
+    run: Run, event: int = 0, *, detector: str | None = None, injection: int | None = None
+) -> list[Chart]:
+    """Draw the whitened strain of an event, or of an ``injection``, with its template over it.
+
+    There is a chart for the given ``detector``, or for each that was operating. Both curves are
+    limited to the band that holds the template's power.
+    """
+    charts = []
+    for name, detail in Subject(run, event, injection).details(detector).items():
+        view = views.waveform(detail, span=0.5 if _is_long(run, detail) else 0.2)
+        marks = [
+            Mark("line", view.time, view.strain, DETECTOR_COLOURS[name], "whitened strain"),
+            Mark("line", view.time, view.template, BLACK, "template"),
+        ]
+        title = f"{name}: strain, {view.band[0]:.0f}–{view.band[1]:.0f} Hz"
+        charts.append(Chart(title, Axis("time from the peak [s]"), Axis("σ of the noise"), marks))
+    return charts

@@ -1,0 +1,231 @@
+"""The sections of the report that say what was found."""
+
+import inspect
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import lal
+import numpy as np
+import pandas as pd
+
+from lrexplore.errors import InputError
+from lrexplore.plots import candidates, directions
+from lrexplore.plots.charts import Chart
+from lrexplore.plots.drawing import draw
+from lrexplore.plots.glossary import term_glossary
+from lrexplore.plots.markup import Cell, folded, paragraph, players, table
+from lrexplore.plots.page import picture
+from lrexplore.results.events import TERM_PREFIX
+from lrexplore.results.run import Run
+from lrexplore.results.text import rate_words
+from lrexplore.views.choices import SIGNIFICANT_FAP, is_significant
+from lrexplore.views.subjects import Subject
+
+_LISTED = 20  # rows in the table of candidates, unless more are significant
+_MOST_SECTIONS = 100  # each takes a second to draw and 0.5 MB
+_GLITCHES = 3
+_GLITCH_SNR = 7.5  # in one detector; Gaussian noise hardly reaches it, and Gravity Spy starts there
+
+
+def number(value: float, form: str, link: str = "") -> Cell:
+    """Return a cell that sorts by a number, and shows a dash where there is none."""
+    return Cell("–", np.nan) if pd.isna(value) else Cell(format(value, form), value, link)
+
+
+def rate_cells(far: float, extrapolated: bool = False) -> list[Cell]:
+    """Return a false-alarm rate in Hz, and in words."""
+    if not np.isfinite(far):
+        return [number(np.nan, "")] * 2
+    return [Cell(f"{far:.1e}" + "*" * bool(extrapolated), far), Cell(rate_words(far), far)]
+
+
+def _utc(gps: float) -> str:
+    return "{:04}-{:02}-{:02} {:02}:{:02}:{:02} UTC".format(*lal.GPSToUTC(int(gps)))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _rate(row: pd.Series) -> str:
+    return rate_words(row["far_hz"]) + " (extrapolated)" * bool(row["far_extrapolated"])
+
+
+def _significant(run: Run) -> pd.DataFrame:
+    return run._events[is_significant(run._events)]
+
+
+def _glitches(run: Run) -> pd.DataFrame:
+    """Return the loudest candidates that are too loud for Gaussian noise, yet likely noise."""
+    events = run._events
+    loud = events[[f"snr_{name}" for name in run.detectors]].max(axis=1) >= _GLITCH_SNR
+    noise = ~is_significant(events) & (events["p_astro"] < 0.5)
+    return events[loud & noise].nlargest(_GLITCHES, "snr_net")
+
+
+def _origin(run: Run) -> str:
+    """Return whether the strain came from the simulator. Files may hold either kind."""
+    first_lines = [lines[0] for lines in run.provenance["inputs"].values() if lines]
+    if first_lines and all(line.startswith("simulated ") for line in first_lines):
+        return "simulated strain"
+    if any("GWOSC" in line or "LOSC" in line for line in first_lines):
+        return "real strain, from GWOSC's files,"
+    return "strain supplied by the user (not simulated by this search)"
+
+
+def summary(run: Run) -> list[str]:
+    """Return what was searched and what was found, in words."""
+    epochs, masses, events = run._observation.epochs, run.bank.chirp_mass, run._events
+    searched = (
+        f"This search covered {run.live_time:,.0f} s of {_origin(run)} of "
+        f"{', '.join(run.detectors)}, from {_utc(epochs.start[0])} to {_utc(epochs.end[-1])}. It "
+        f"used {_counted(len(masses), 'template')} of chirp mass {masses.min():.3g} to "
+        f"{masses.max():.3g} M☉."
+    )
+    found = "No candidate reached the network SNR threshold."
+    if len(events):
+        best, count = events.iloc[0], len(_significant(run))
+        found = (
+            f"Of {_counted(len(events), 'candidate')}, {count or 'none'} "
+            f"{'are' if count > 1 else 'is'} significant, which here means that noise alone would "
+            f"rank as high in fewer than {SIGNIFICANT_FAP:.0%} of such searches. The best is at "
+            f"GPS {best['gps']:.2f} in {best['detectors']}, with network SNR "
+            f"{best['snr_net']:.1f} and a false-alarm rate of {_rate(best)}."
+        )
+    if run._products.planted is not None and len(planted := run.planted()):
+        found += (
+            f" The simulation held {_counted(len(planted), 'signal')}, and "
+            f"{is_significant(planted).sum()} came out significant."
+        )
+    return [paragraph(searched, "summary"), paragraph(found, "summary")]
+
+
+def _candidate_table(run: Run, events: pd.DataFrame) -> str:
+    drawn = {*_significant(run).index[:_MOST_SECTIONS], *_glitches(run).index, 0}
+    rows = [
+        (
+            number(row.Index, "d", f"#event-{row.Index}" * (row.Index in drawn)),
+            number(row.gps, ".4f"),
+            row.detectors,
+            number(row.ln_lr, ".1f"),
+            *rate_cells(row.far_hz, row.far_extrapolated),
+            number(row.p_astro, ".3f"),
+            number(row.snr_net, ".1f"),
+            number(row.chirp_mass, ".4g"),
+            row.flags,
+        )
+        for row in events.itertuples()
+    ]
+    head = ["event", "GPS", "detectors", "ln L", "FAR [Hz]", "false alarms", "p_astro", "SNR"]
+    return table([*head, "chirp mass [M☉]", "data quality"], rows)
+
+
+def _planted(run: Run) -> list[str]:
+    rows = [
+        (
+            number(row.true_gps, ".2f"),
+            Cell(f"{row.true_mass1:.3g} + {row.true_mass2:.3g}", row.true_chirp_mass),
+            number(row.true_distance, ",.0f"),
+            Cell("missed", np.nan) if pd.isna(row.event) else number(row.event, "d"),
+            number(1e3 * (row.gps - row.true_gps), "+.0f"),
+            number(row.snr_net, ".1f"),
+            *rate_cells(row.far_hz, row.far_extrapolated),
+        )
+        for row in run.planted().itertuples()
+    ]
+    head = ["planted at GPS", "masses [M☉]", "distance [Mpc]", "event", "time error [ms]", "SNR"]
+    return ["<h3>Planted against found</h3>", table([*head, "FAR [Hz]", "false alarms"], rows)]
+
+
+def candidate_list(run: Run) -> list[str]:
+    """Return the tables of the best candidates, of their terms, and of any planted signals."""
+    best = run._events.iloc[: max(_LISTED, len(_significant(run)))]
+    parts = [paragraph("No candidate reached the network SNR threshold.")]
+    if len(best):
+        columns = [name for name in best if name.startswith(TERM_PREFIX) and best[name].any()]
+        names = [name.removeprefix(TERM_PREFIX) for name in columns]
+        rows = [
+            [number(event, "d"), *(number(value, ".2f") for value in values)]
+            for event, *values in best[["ln_lr", *columns]].itertuples()
+        ]
+        terms = table(["event", "ln L", *(name.replace("_", " ") for name in names)], rows)
+        caption = (
+            f"The best {len(best)} of {len(run._events):,} candidates; click on a heading to sort. "
+            "ln L is the rank. FAR is how often noise alone ranks as high, starred where it is "
+            "rarer than these data can check. p_astro is the probability of being a signal."
+        )
+        parts = [_candidate_table(run, best), paragraph(caption, "caption")]
+        parts += [folded("Their terms of ln L", terms), term_glossary(names)]
+    if run._products.planted is not None and len(run._products.planted):
+        parts += _planted(run)
+    return parts
+
+
+def _charts(plot: Callable[..., Any], *args: Any, **options: Any) -> list[Chart]:
+    return inspect.unwrap(plot)(*args, **options)
+
+
+def _strain_pictures(subject: Subject, names: list[str]) -> list[str]:
+    charts = []
+    for name in names:
+        at = subject.run, subject.event
+        series, _, energy = _charts(candidates.candidate, *at, detector=name)
+        charts += [energy, *_charts(candidates.waveform, *at, detector=name), series]
+    caption = (
+        "A row for each of the loudest detectors. Left: a signal is a track that rises to the "
+        "merger. Middle: the whitened strain under the template. Right: ξ² measures how far the "
+        "SNR departs from what a signal would give, and is near 1 for a good fit."
+    )
+    heard = players(names[0], subject.details(names[0])[names[0]])
+    return [picture(draw(charts, 3), caption), heard]
+
+
+def _event_section(run: Run, event: int) -> list[str]:
+    subject = Subject(run, event)
+    row = subject.row
+    names = [name for name in subject.loudest_first if name in row["detectors"]]
+    triggers = "; ".join(
+        f"{name} has SNR {row[f'snr_{name}']:.1f} and ξ² {row[f'xi2_{name}']:.2f}" for name in names
+    )
+    words = (
+        f"{_utc(row['gps'])}. Its false-alarm rate is {_rate(row)}, and p_astro is "
+        f"{row['p_astro']:.3f}. {triggers}. The template has {run.bank.describe(row['template'])}."
+    )
+    words += f" Data quality: {row['flags']}." * bool(row["flags"])
+    times = {name: float(row[f"dt_{name}"]) for name in run.detectors if name in names}
+    charts = _charts(candidates.terms, run, event)
+    charts += _charts(directions.sky, subject.operating, times, gps=float(row["gps"]))
+    caption = (
+        "Left: how the terms add up to ln L. Right: the directions that the detectors heard best"
+        + (", and the ring that each pair's time difference allows." if len(names) > 1 else ".")
+    )
+    title = escape(f"Event {event}: GPS {row['gps']:.3f} in {row['detectors']}")
+    parts = [f'<h3 id="event-{event}">{title}</h3>', paragraph(words)]
+    parts.append(picture(draw(charts, 2), caption))
+    try:
+        return parts + _strain_pictures(subject, names[:2])
+    except InputError as error:
+        return [*parts, paragraph(error, "warning")]
+
+
+def significant_candidates(run: Run) -> list[str]:
+    """Return a section for each significant candidate, or else for the best."""
+    events, parts = list(_significant(run).index), []
+    if not events:
+        events = [0] * (len(run._events) > 0 and 0 not in _glitches(run).index)
+        parts.append(paragraph("None is significant." + " This is the best." * len(events)))
+    elif len(events) > _MOST_SECTIONS:
+        parts.append(paragraph(f"These are the best {_MOST_SECTIONS} of {len(events):,}."))
+    return parts + [one for event in events[:_MOST_SECTIONS] for one in _event_section(run, event)]
+
+
+def loudest_glitches(run: Run) -> list[str]:
+    """Return a section for each of the loudest candidates that the ranking takes for noise."""
+    events = _glitches(run).index
+    kind = f"SNR {_GLITCH_SNR:g} or more in one detector, yet"
+    words = f"A glitch is a burst of noise. These candidates have {kind} are likelier noise."
+    if events.empty:
+        words = f"No candidate has {kind} is likelier noise than signal."
+    words += " Louder transients may have been gated, and are listed under Time."
+    return [paragraph(words), *(one for event in events for one in _event_section(run, event))]

@@ -1,0 +1,98 @@
+"""What is being looked at: a candidate or an injection, which have the same views."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lrexplore.errors import InputError
+from lrexplore.results import on_demand
+from lrexplore.results.details import Detail
+from lrexplore.results.events import TERM_PREFIX
+from lrexplore.results.run import Run
+from lrexplore.sensitivity.volume import ONE_PER_YEAR
+from lrexplore.views import choices
+
+
+def injection_table(run: Run, far: float = ONE_PER_YEAR) -> pd.DataFrame:
+    """Return `Run.found_missed` with every injection. Callers share it, and must not change it."""
+    tables = vars(run).setdefault("_injection_tables", {})
+    if far not in tables:
+        for older in list(tables)[:-1]:
+            tables.pop(older, None)
+        tables[far] = run.found_missed(far, unsearched=True)
+    return tables[far]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Row ``event`` of a run's events, or else its ``injection`` of that number."""
+
+    run: Run
+    event: int = 0
+    injection: int | None = None
+
+    @property
+    def row(self) -> pd.Series:
+        """Its row of `Run.events` or `Run.found_missed`."""
+        if self.injection is None:
+            events = self.run._events
+            return events.iloc[choices.index("event", self.event, len(events))]
+        table = injection_table(self.run)
+        return table.iloc[choices.index("injection", self.injection, len(table))]
+
+    @property
+    def name(self) -> str:
+        """Such as ``Event 3``."""
+        return f"Event {self.event}" if self.injection is None else f"Injection {self.injection}"
+
+    @property
+    def gps(self) -> float:
+        """The candidate's time, or the injection's true one."""
+        return float(self.row["gps" if self.injection is None else "true_gps"])
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """The terms of ln L that are not zero. An injection with no candidate has none."""
+        values = self.row.filter(regex=f"^{TERM_PREFIX}").astype(float).dropna()
+        return {name.removeprefix(TERM_PREFIX): value for name, value in values.items() if value}
+
+    @property
+    def operating(self) -> list[str]:
+        """The detectors searched at its time."""
+        epochs = self.run._observation.epochs
+        if self.injection is None:
+            epoch = self.run.candidates.epoch[self.row["candidate"]]
+        else:
+            epoch = epochs.index(np.array([self.gps]))[0]
+        on = epochs.operating[epoch] & (epoch >= 0)
+        return [name for name, operates in zip(self.run.detectors, on, strict=True) if operates]
+
+    @property
+    def loudest_first(self) -> list[str]:
+        """`operating`, by the SNR of their triggers, and then by an injection's optimal SNR."""
+        snr = self.row[[f"snr_{name}" for name in self.run.detectors]].astype(float).fillna(0)
+        optimal = np.zeros(len(snr))
+        if self.injection is not None:
+            optimal = self.run._campaign.optimal_snr[self.injection]
+        names = [self.run.detectors[d] for d in np.lexsort([-optimal, -snr.to_numpy()])]
+        operating = self.operating
+        return [name for name in names if name in operating]
+
+    def details(self, detector: str | None = None) -> dict[str, Detail]:
+        """Return `Run.detail` in one ``detector`` or in all, working out no more than that."""
+        run, names = self.run, self.operating
+        if detector is not None:
+            detector = run.detectors[choices.column(run, detector)]
+            if names and detector not in names:
+                raise InputError(f"{detector} was not operating at GPS {self.gps:.2f}")
+            names = [detector]
+        products, injection = run._products, self.injection
+        row = self.row["candidate"] if injection is None else run._recovery.candidate[injection]
+
+        def build() -> dict[str, Detail]:
+            if injection is None:
+                return on_demand.event_details(products, row, names)
+            return on_demand.injection_details(products, injection, row, names)
+
+        return products.store.models.cache.get("details", (injection, row, *names), build)
