@@ -24,6 +24,7 @@ _MODULES = {
     "simulate.simulation": ("Simulation",),
     "coincidence.candidates": ("Candidates",),
     "ranking.factor": ("Factor",),
+    "ranking.observation": ("Observation",),
     "ranking.signal.detectors": ("network_probability",),
     "sensitivity.populations": ("Population",),
     "sensitivity.comparison": ("Comparison",),

@@ -1,8 +1,8 @@
-"""Checks of the arguments that users hand to the public models and filters."""
+"""Checks of what users hand to the public models and filters, and the models' base."""
 
 from dataclasses import fields, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -83,15 +83,31 @@ def generator(seed: Seed) -> np.random.Generator:
         ) from None
 
 
-def changed(model: Any, changes: dict[str, Any]) -> Any:
-    """Return a copy of a dataclass with some of its attributes changed."""
-    known = [one.name for one in fields(model) if one.init]
-    for name in changes.keys() - set(known):
-        raise InputError(
-            f"{type(model).__name__} has no attribute {name!r} to change; did you mean "
-            f"{nearest(name, known)!r}?"
-        )
-    return replace(model, **changes)
+class Model:
+    """The base of the public models, which are frozen dataclasses."""
+
+    term: ClassVar[str]
+    """The name of the term of ln L that it is a model of."""
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some attributes changed."""
+        model: Any = self
+        known = [one.name for one in fields(model)]
+        for name in changes.keys() - set(known):
+            raise InputError(
+                f"{type(self).__name__} has no attribute {name!r} to change; did you mean "
+                f"{nearest(name, known)!r}?"
+            )
+        return replace(model, **changes)
+
+    def _set(self, **values: Any) -> None:
+        """Store attributes in their checked form."""
+        vars(self).update(values)
+
+    def _known(self, **results: Any) -> Self:
+        """Take a run's own values of cached properties, so as to agree with it exactly."""
+        self._set(**results)
+        return self
 
 
 def check_bank(bank: Any) -> None:

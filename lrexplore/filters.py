@@ -2,13 +2,22 @@
 
 `estimate_psd`, `whiten` and `gate` condition strain. `find_triggers` filters it with a bank of any
 size, and `coincide` pairs up the triggers. `matched_filter`, `autocorrelation` and `xi2` show what
-lies behind one trigger. `describe_templates` measures what `lrexplore.models` needs of a bank.
+lies behind one trigger. `describe_templates`, `snr_series` and `fit_glitches` measure what else
+`lrexplore.models` needs.
 """
 
 from lrexplore.components.coincidence import Coincidences, coincide
 from lrexplore.components.matched import MatchedFilter, matched_filter
 from lrexplore.components.strain import WhitenedStrain, estimate_psd, gate, whiten
-from lrexplore.components.triggers import autocorrelation, describe_templates, find_triggers, xi2
+from lrexplore.components.triggers import (
+    autocorrelation,
+    describe_templates,
+    find_triggers,
+    fit_glitches,
+    snr_series,
+    sort_bank,
+    xi2,
+)
 
 __all__ = [
     "Coincidences",
@@ -19,8 +28,11 @@ __all__ = [
     "describe_templates",
     "estimate_psd",
     "find_triggers",
+    "fit_glitches",
     "gate",
     "matched_filter",
+    "snr_series",
+    "sort_bank",
     "whiten",
     "xi2",
 ]

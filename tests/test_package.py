@@ -17,6 +17,7 @@ LAYERS = [
     "coincidence",
     "ranking",
     "significance",
+    "models",
     "sensitivity",
     "io",
     "results",

@@ -1,4 +1,4 @@
-"""The search's coincidence test and clustering, on tables of triggers."""
+"""The search's coincidence test, on tables of triggers."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from lrexplore.arguments import broadcast, indices, number, numbers, positive, settings_or_default
+from lrexplore.arguments import indices, number, numbers, positive, settings_or_default
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.finding import find_candidates, most_slides
+from lrexplore.coincidence.record import is_recorded, thinning_weight
 from lrexplore.config import Config
 from lrexplore.detectors.geometry import detector_name, in_order
 from lrexplore.errors import InputError
 from lrexplore.filtering.triggers import XI2_KINDS, Triggers
 from lrexplore.limits import MAX_TEMPLATES
-from lrexplore.significance import clustering
 
 _OPTIONAL = ("phase", *(f"xi2_{kind}" for kind in XI2_KINDS))
 _MAX_CELLS = 2**24  # seconds times templates of one group; each detector then takes 0.4 GB
@@ -30,11 +29,14 @@ class Coincidences(NamedTuple):
         candidates: The zero-lag `Candidates` in order of time, single-detector ones included.
         slides: The coincidences of the time slides; their ``trial`` is the slide index.
         alone: Each detector's triggers that are in no zero-lag coincidence: its background.
+        record: Those of ``alone`` that a search keeps: all from one unit of SNR above threshold,
+            and a sample of the fainter. The column ``weight`` says how many each stands for.
     """
 
     candidates: Candidates
     slides: Candidates
     alone: dict[str, pd.DataFrame]
+    record: dict[str, pd.DataFrame]
 
 
 def _checked(detector: str, table: Any) -> pd.DataFrame:
@@ -83,6 +85,13 @@ def _by_second(table: pd.DataFrame, templates: Array, start: int, end: int) -> T
     cell = table["second"] - start + 1, np.searchsorted(templates, table["template"])
     values[cell] = np.column_stack([table["snr"], offset, table[list(_OPTIONAL)]])
     return Triggers(start - 1, values)
+
+
+def _thinned(given: pd.DataFrame, checked: pd.DataFrame, threshold: float) -> pd.DataFrame:
+    """Return the triggers that the search's record would hold, with their weights."""
+    template, second, snr = (checked[name].to_numpy() for name in ("template", "second", "snr"))
+    kept = is_recorded(template, second, snr, threshold)
+    return given[kept].assign(weight=thinning_weight(snr[kept], threshold))
 
 
 def coincide(
@@ -145,28 +154,8 @@ def coincide(
     joined = Candidates.concatenate(found or [Candidates.empty(detectors)])
     joined = joined[np.lexsort([joined.gps, joined.trial])]
     left = {name: pd.DataFrame(given[name])[mask] for name, mask in alone.items()}
-    return Coincidences(joined[joined.trial == 0], joined[joined.trial > 0], left)
-
-
-def cluster(gps: ArrayLike, ln_lr: ArrayLike, window: float = 4.0, slide: ArrayLike = 0) -> Array:
-    """Return the rows of the candidates that have no higher ln L within ``window`` s, best first.
-
-    Args:
-        gps: Each candidate's time in s, in any order.
-        ln_lr: Its rank. Of two equal ones the earlier survives.
-        window: In s; the search's is ``cluster_window``.
-        slide: Its slide index. Candidates of different slides do not compete.
-
-    Example:
-        >>> lx.models.cluster(gps=[10.0, 11.5, 30.0], ln_lr=[3.0, 8.0, 5.0]).tolist()
-        [1, 2]
-    """
-    columns = broadcast(
-        gps=numbers("gps", gps), ln_lr=numbers("ln_lr", ln_lr), slide=indices("slide", slide, 2**31)
-    )
-    if columns[0].ndim != 1:
-        raise InputError(f"gps and ln_lr must have one value per candidate, not {columns[0].shape}")
-    time, rank, slides = columns
-    order = np.lexsort([time, slides])
-    kept = clustering.cluster(slides[order], time[order], rank[order], number("window", window, 0))
-    return order[kept][np.argsort(-rank[order[kept]], kind="stable")]
+    record = {
+        name: _thinned(left[name], tables[name][mask], config.snr_threshold)
+        for name, mask in alone.items()
+    }
+    return Coincidences(joined[joined.trial == 0], joined[joined.trial > 0], left, record)

@@ -4,25 +4,56 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import fft
 
-from lrexplore.arguments import check_bank, index, number, settings_or_default
+from lrexplore.arguments import check_bank, index, number, numbers, settings_or_default
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.components.strain import WhitenedStrain, as_curve, check_whitened
 from lrexplore.config import Config
 from lrexplore.errors import InputError
+from lrexplore.filtering.engine import series
 from lrexplore.filtering.engine.engine import BlockFilters, Engine
 from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
 from lrexplore.filtering.reference import Xi2, three_xi2
+from lrexplore.filtering.transients import Transients
 from lrexplore.filtering.triggers import XI2_KINDS
 from lrexplore.ranking.observation import typical_correlations
 from lrexplore.ranking.signal.groups import group_rows, groups_of, psd_on_grid
+from lrexplore.ranking.signal.subthreshold import LAGS
 
 
 def _engine(group: RatioBank, white: WhitenedStrain, config: Config) -> Engine:
     whitener, (start, end) = white._data.whitener, white.searched
     return Engine(BlockFilters(group, group.rate_for(whitener), end - start + 2), whitener, config)
+
+
+def _engine_of(
+    white: WhitenedStrain, bank: Bank, template: int, config: Config | None
+) -> tuple[Engine, int]:
+    """Return the filter of the group that holds a template, and the template's place in it."""
+    check_whitened(white)
+    config = white.settings(config)
+    groups, row = group_rows(bank, config), index("template", template, len(bank))
+    rows = next(one for one in groups if row in one)
+    return _engine(RatioBank(bank[rows], config), white, config), rows.tolist().index(row)
+
+
+def _searched_times(white: WhitenedStrain, gps: ArrayLike) -> Array:
+    times, (start, end) = numbers("gps", gps), white.searched
+    for outside in times[(times < start) | (times > end)][:1]:
+        raise InputError(f"gps must be from {start} to {end}, not {outside}")
+    return times
+
+
+def sort_bank(bank: Bank, *, config: Config | None = None) -> Bank:
+    """Return a bank in the order of ``run.bank``: group by group, the lightest first.
+
+    The other functions take any order. In this one their ``template`` is that of a run's tables.
+    """
+    rows = np.concatenate(group_rows(bank, settings_or_default(config)))
+    return bank[rows]
 
 
 def describe_templates(bank: Bank, psd: Any, *, config: Config | None = None) -> pd.DataFrame:
@@ -76,8 +107,8 @@ def autocorrelation(
     correlations = typical_correlations(alone, psd_on_grid(as_curve(psd), config), config)
     half = round(alone.window * WINDOW_RATE) // 2
     lags, power = np.arange(-half, half + 1), correlations.power[:, 0].astype(float)
-    series = fft.ifft(power / power.sum(), correlations.seconds * WINDOW_RATE, norm="forward")
-    return lags / WINDOW_RATE, series[lags]
+    values = fft.ifft(power / power.sum(), correlations.seconds * WINDOW_RATE, norm="forward")
+    return lags / WINDOW_RATE, values[lags]
 
 
 def find_triggers(
@@ -139,15 +170,37 @@ def xi2(
     Returns:
         A named tuple of ``a``, ``b`` and ``ab``.
     """
-    check_whitened(white)
-    config, (start, end) = white.settings(config), white.searched
-    groups, row = group_rows(bank, config), index("template", template, len(bank))
-    if not start <= number("gps", gps) <= end:
-        raise InputError(f"gps must be from {start} to {end}, not {gps}")
-    rows = next(one for one in groups if row in one)
-    member = int(np.flatnonzero(rows == row)[0])
-    seen = _engine(RatioBank(bank[rows], config), white, config).snapshot(white._data, member, gps)
+    engine, member = _engine_of(white, bank, template, config)
+    seen = engine.snapshot(white._data, member, float(_searched_times(white, number("gps", gps))))
     z = seen.bank[member]
     if z == 0:
         raise InputError(f"the strain is zero at GPS {gps}, so it has no ξ² there")
     return three_xi2(seen.series, seen.expected_series / z, seen.bank, seen.expected_bank / z)
+
+
+def snr_series(
+    white: WhitenedStrain,
+    bank: Bank,
+    gps: float,
+    template: int = 0,
+    *,
+    config: Config | None = None,
+) -> tuple[Array, Array]:
+    """Return lags in s within 39 ms of ``gps``, and a template's complex SNR at each.
+
+    It is what `models.Subthreshold` needs of a detector that has no trigger. The arguments are
+    those of `xi2`.
+    """
+    engine, member = _engine_of(white, bank, template, config)
+    time = _searched_times(white, [number("gps", gps)])
+    return LAGS.copy(), series.snr_series(engine, white._data, np.array([member]), time, LAGS)[0]
+
+
+def fit_glitches(white: WhitenedStrain, gps: ArrayLike) -> Array:
+    """Return the SNR of the best blip and of the best scattering arch near each time, [..., 2].
+
+    It is what `models.GlitchTest` compares a trigger's SNR with.
+    """
+    check_whitened(white)
+    times = _searched_times(white, gps)
+    return Transients(white._data, *white.searched, white.config.f_low)(times)

@@ -1,6 +1,6 @@
 """A finished search, ranked by one configuration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.candidates import Candidates
-from lrexplore.config import FILTER_SETTINGS, Config
+from lrexplore.config import FILTER_SETTINGS, TERMS, Config
 from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike
@@ -19,8 +19,10 @@ from lrexplore.ranking.factor import Factor
 from lrexplore.ranking.observation import Observation
 from lrexplore.results import events, missed, on_demand
 from lrexplore.results.details import Detail
+from lrexplore.results.handing_back import HandedBack, with_models
 from lrexplore.results.products import Campaign, Products
 from lrexplore.results.reopening import PROVENANCE_KEY
+from lrexplore.results.run_models import RunModels, check_term
 from lrexplore.results.runfile import Stored, read_run, write_run
 from lrexplore.sensitivity.recovery import MATCH_WINDOW, Recovery, recover
 from lrexplore.sensitivity.volume import ONE_PER_YEAR, efficiency_table, far_values, volume_table
@@ -121,13 +123,32 @@ class Run:
         config: Config | PathLike | None = None,
         *,
         factors: Sequence[Factor] | None = None,
+        models: Mapping[Any, Any] | None = None,
         **settings: Any,
     ) -> "Run":
-        """Return the same data ranked with other settings, or with the user's own ``factors``.
+        """Return the same data ranked in another way, with new false-alarm rates and VT.
 
-        ``config`` may also be a preset's name or a TOML file, laid over this run's settings.
+        Args:
+            config: A `Config`; or a preset's name or a TOML file, laid over this run's settings.
+            factors: Terms of one's own; see `Factor`. They take the place of all factors and
+                models that this run was given, so ``factors=[]`` goes back to the built-in ones.
+            models: Models to rank with, such as changed ones from `model`. The key is a term's
+                name, ``(name, group)`` or ``(name, group, detector)``, with ``None`` for any. A
+                model that names detectors counts for just that set; a list may hold several.
+                Any object with the ``logpdf`` of the term's class in `models` will do.
+            **settings: Any settings of `Config` that need no new filtering. ``population`` may
+                also be a `models.TemplatePrior`, or a function for its ``from_function``.
+
+        Example:
+            >>> run = lx.demo_run(progress=False)
+            >>> run.rerank(mismatch_range=(0.01, 0.1)).config.mismatch_range
+            (0.01, 0.1)
         """
         self._check_factors(factors)
+        population = settings.get("population")
+        is_model = callable(population) or hasattr(population, "logpdf")
+        if is_model:
+            del settings["population"]
         if not isinstance(config, Config):
             config = self.config if config is None else read_config(config, self.config)
         config = config.replace(**settings)
@@ -148,7 +169,60 @@ class Run:
             raise InputError("a factor needs a text `name` and a __call__(candidates, observation)")
         if len(set(names)) < len(names):
             raise InputError(f"factors must have different names, not {names}")
+        if "population" in settings:  # a named population ends one that was handed back
+            factors = [
+                f for f in factors if not (isinstance(f, HandedBack) and f.name == "population")
+            ]
+        for given in (models, {"population": population} if is_model else None):
+            if given is not None:
+                factors = with_models(factors, given, self._observation, config)
         return Run(self._products, config, factors)
+
+    def model(
+        self,
+        name: str,
+        *,
+        group: int | None = None,
+        detector: str | None = None,
+        template: int | None = None,
+        detectors: str | Sequence[str] | None = None,
+        gps: float | None = None,
+    ) -> Any:
+        """Return the object of `lrexplore.models` behind one term of this ranking.
+
+        Its ``logpdf`` gives the column ``term_<name>`` of `events`, summed over the triggers and
+        with a minus sign for noise. Change it with its ``replace``, and hand it to `rerank`.
+        Arguments that a term does not depend on are ignored.
+
+        Args:
+            name: A term, or ``far`` for the curve from ln L to false-alarm rate.
+            group: A row of `groups`. All terms need it but ``population``, ``volume``,
+                ``noise_rate``, ``noise_time_phase`` and ``single_penalty``.
+            detector: For ``signal_xi2``, ``noise_snr``, ``noise_xi2``, ``noise_template`` and
+                ``glitch_test``, which judge one trigger at a time.
+            template: A row of `bank`; it implies the group. ``signal_snr_time_phase`` and
+                ``subthreshold`` depend on it, and take the group's median without it.
+            detectors: Those that have a trigger, such as ``"H1L1"``, for the two terms of time and
+                phase. By default all that operate.
+            gps: The time, which decides the horizons, rates and background. By default the first
+                at which the most detectors operate.
+
+        Example:
+            >>> run = lx.demo_run(progress=False)
+            >>> model = run.model("signal_xi2", group=3, detector="H1")
+            >>> narrow = model.replace(mismatch_range=(0.001, 0.1))
+            >>> trial = run.rerank(models={("signal_xi2", 3, "H1"): narrow})
+        """
+        check_term(name, (*TERMS, "far"))
+        self._check_factors(None)
+        place = RunModels(self, group, detector, template, detectors, gps)
+        for factor in self.factors:
+            if factor.name == name:
+                if not isinstance(factor, HandedBack):
+                    raise InputError(f"this run's {name} is a factor of yours; see run.factors")
+                if (model := factor.model_at(place)) is not None:
+                    return model
+        return getattr(place, name)()
 
     def events(self) -> pd.DataFrame:
         """Return the clustered candidates, best first, with each term of ln L."""

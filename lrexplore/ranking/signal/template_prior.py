@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrexplore.arguments import (
+    Model,
     Seed,
     broadcast,
-    changed,
     check_bank,
     generator,
     indices,
@@ -54,7 +54,7 @@ def _shares(bank: Bank, rate: Array, near: sources.SourcesNear | None, name: str
 
 
 @dataclass(frozen=True, eq=False)
-class TemplatePrior:
+class TemplatePrior(Model):
     """P(θ | signal), the first factor of equation ``signal_model`` of the paper.
 
     It is a population of mergers per unit volume and time: how far each template sees is the
@@ -78,6 +78,8 @@ class TemplatePrior:
         True
     """
 
+    term = "population"
+
     bank: Bank = field(repr=False)
     share: Array
     neighbours: Array | None = field(default=None, repr=False)
@@ -91,7 +93,7 @@ class TemplatePrior:
                 f"share must have one value for each of the {len(self.bank):,} templates, not "
                 f"shape {share.shape}"
             )
-        object.__setattr__(self, "share", share / share.sum())
+        self._set(share=share / share.sum())
 
     @classmethod
     def from_config(cls, bank: Bank, config: Config | None = None, **settings: Any) -> Self:
@@ -167,10 +169,6 @@ class TemplatePrior:
         return cls(
             bank, _shares(bank, rate, sources.sources_of_samples(samples, weight), "the sample")
         )
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some attributes changed."""
-        return changed(self, changes)
 
     def in_noise(self, *curves: NoiseCurve, config: Config | None = None) -> Self:
         """Return the prior with each template's neighbours in the noise of one or more detectors.

@@ -13,6 +13,7 @@ from lrexplore.compiling import helper, kernel
 
 # With these, ln P is within 0.08 of an average over 4,000 values of k, at SNRs from 4 to 60.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_LOW_NODES, _LOW_WEIGHTS = np.polynomial.legendre.leggauss(4)
 _WIDTHS = 4.5  # standard deviations on each side that the average over k covers
 
 
@@ -23,11 +24,13 @@ def _average(
     xi2: Array,
     limits: tuple[float, float],
     power: int,
+    low_end: bool = False,
 ) -> Array:
     """Average ``conditional(ξ², (kρ)²)`` over u = k^power uniform within ``limits``.
 
     For a loud signal only a narrow range of k explains a given ξ², so the quadrature is put
-    there, or at the nearest end of the range.
+    there, or at the nearest end of the range. ``low_end`` adds a few nodes at the lowest k, for a
+    density whose far tail is heaviest there.
     """
     snr, xi2 = (part[..., None] for part in np.broadcast_arrays(snr, xi2))
     low, high = limits
@@ -39,11 +42,15 @@ def _average(
     half_span = 1.5 * (np.hypot(miss, _WIDTHS * width) - miss) / m1
     first = np.maximum((np.maximum(shift - half_span, 0) / snr**2) ** (power / 2), low)
     last = np.minimum(((shift + half_span) / snr**2) ** (power / 2), high)
-    u = first + (last - first) * (_NODES + 1) / 2
+    u, weights = first + (last - first) * (_NODES + 1) / 2, (last - first) * _WEIGHTS / 2
+    if low_end:
+        x, below = (_LOW_NODES + 1) / 2, first - low  # u − low ∝ x³ crowds the nodes at the end
+        u = np.concatenate([u, low + below * x**3], axis=-1)
+        weights = np.concatenate([weights, below * 3 * x**2 * _LOW_WEIGHTS / 2], axis=-1)
     values = conditional(xi2, (u * u if power == 1 else u) * snr**2)
     peak = values.max(axis=-1)
-    total = np.exp(values - peak[..., None]) @ _WEIGHTS * (last - first)[..., 0]
-    return peak + np.log(np.maximum(total, 1e-300) / (2 * (high - low)))
+    total = np.vecdot(np.exp(values - peak[..., None]), weights)
+    return peak + np.log(np.maximum(total, 1e-300) / (high - low))
 
 
 def _ln_gamma_density(xi2: Array, mean: Array, variance: Array) -> Array:
@@ -67,7 +74,7 @@ def two_moment(moments: Array, snr: Array, xi2: Array, limits: tuple[float, floa
     def conditional(xi2: Array, shift: Array) -> Array:
         return _ln_gamma_density(xi2, 1 + m1 * shift, v0 + v1 * shift)
 
-    return _average(conditional, moments, snr, xi2, limits, power=1)
+    return _average(conditional, moments, snr, xi2, limits, power=1, low_end=True)
 
 
 def fixed_form(degrees: float, snr: Array, xi2: Array, limits: tuple[float, float]) -> Array:

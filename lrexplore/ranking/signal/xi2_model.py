@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrexplore.arguments import (
+    Model,
     Seed,
     broadcast,
-    changed,
     generator,
     number,
     numbers,
@@ -122,7 +122,7 @@ def _settings(config: Config | None, settings: dict[str, Any]) -> Config:
 
 
 @dataclass(frozen=True, eq=False)
-class SignalXi2:
+class SignalXi2(Model):
     """P(ξ² | ρ, signal) in one detector for one group of templates, averaged over mismatch.
 
     Attributes:
@@ -142,6 +142,8 @@ class SignalXi2:
         >>> model.sample(snr=10, size=1000, seed=0).shape
         (1000,)
     """
+
+    term = "signal_xi2"
 
     moments: Xi2Moments
     mismatch_range: tuple[float, float] = (0.001, 0.3)
@@ -205,10 +207,6 @@ class SignalXi2:
             spectra = (typical_spectrum(one, *choice) for one in _correlations(bank, curve, config))
             spectrum = min(spectra, key=lambda pair: pair[0])[1]
         return cls.from_config(config, medians, bandwidth, spectrum)
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some attributes changed."""
-        return changed(self, changes)
 
     def logpdf(self, xi2: ArrayLike, snr: ArrayLike) -> Array:
         """Return ln P(ξ² | ρ, signal) per unit ξ², for arrays that broadcast together."""

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from scipy import fft
 
+import lrexplore as lx
 from lrexplore.filtering.reference import ReferenceFilter
+from lrexplore.ranking.signal.group_moments import template_moments
 from lrexplore.ranking.signal.moments import VARIANTS, residual
 from lrexplore.ranking.signal.xi2_density import spectrum_moments
 from validation import references, xi2
@@ -64,3 +67,21 @@ def test_real_noise_follows_the_prediction(real_data):
     assert len(quiet) > 0.99 * values.shape[1]
     assert quiet.mean() == pytest.approx(1, abs=0.03)
     assert quiet.var() == pytest.approx(predicted.part("a").moments()[0, 0], rel=0.2)
+
+
+@pytest.mark.parametrize("chirp_mass, width, count", [(6, 0.01, 40), (30, 0.2, 5), (60, 0, 1)])
+def test_closed_forms_equal_whole_matrices(chirp_mass, width, count):
+    group = engine_for(scattered_bank(chirp_mass, width, count), design_whitener()).correlations
+    pairs = (group.templates * one for one in group.conjugates.T)
+    match = np.array([abs(fft.ifft(one, norm="forward")).max(axis=1) for one in pairs])
+    rows = range(0, count, max(count // 5, 1))
+    whole = [[residual(group, row).part(name).moments() for name in VARIANTS] for row in rows]
+    error = np.median(template_moments(group, match)[rows] / whole, axis=0)
+    assert error == pytest.approx(1, abs=0.03)
+
+
+def test_a_groups_model_is_gw_strikes(real_data):
+    """Its variance for these 97 templates, which three of them miss by 14%."""
+    svd = lx.sgnl.read_svd_bank(real_data / "sgnl" / "H1-0000_SGNL_SVD_BANK_heavy-0-0.xml.gz")
+    moments = lx.models.Xi2Moments.from_templates(svd.bank, svd.curve)
+    assert moments.noise_variance == pytest.approx(0.0448, rel=0.02)

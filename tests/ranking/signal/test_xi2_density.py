@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 from lrexplore.ranking.grid import SHAPE, Grid, interpolate
-from lrexplore.ranking.signal import xi2_density
+from lrexplore.ranking.signal import xi2_density, xi2_o3
 
 MOMENTS = np.array([0.022, 0.0114, 1.9e-4])
 SPECTRUM = np.array([[0.1, 0.03, 0.005], [1.0, 8.0, 32.0], [0.01, 0.02, 0.003]])
@@ -71,3 +71,41 @@ def test_tables_reproduce_the_density_between_their_nodes():
     x, y, _ = grid.locate(snr, xi2)
     ours = interpolate(table[None], np.zeros(500, int), x, y)
     assert ours == pytest.approx(xi2_density.two_moment(MOMENTS, snr, xi2, LIMITS), abs=0.15)
+
+
+@pytest.mark.parametrize("snr", [9.0, 15.0, 30.0])
+def test_the_far_tail_counts_small_mismatches_too(snr):
+    moments, xi2 = np.array([0.04478, 0.02314, 0.000379]), np.array([5.0, 8.0, 12.0, 17.5])
+    shift = (np.linspace(*LIMITS, 4000)[:, None] * snr) ** 2
+    mean, variance = 1 + moments[1] * shift, moments[0] + moments[2] * shift
+    each = stats.gamma.logpdf(xi2, mean**2 / variance, scale=variance / mean)
+    expected = special.logsumexp(each, axis=0, b=1 / 4000)
+    ours = xi2_density.two_moment(moments, np.array(snr), xi2, LIMITS)
+    assert ours == pytest.approx(expected, abs=0.1, rel=0.01)
+
+
+@pytest.mark.parametrize("snr, degrees", [(6.0, 261), (20.0, 90)])
+def test_gstlals_o3_model_equals_a_simulation_of_its_recipe(snr, degrees):
+    """Signals of ρ⁻⁴ are scattered by the kernel, in bins, and those that land at ``snr`` kept."""
+    rng, count = np.random.default_rng(0), 400_000
+
+    def to_bins(value, low, high, bins):
+        return (
+            np.arctan(np.pi * np.log(value / (low * high) ** 0.5) / np.log(high / low))
+            * bins
+            / np.pi
+        )
+
+    def from_bins(index, low, high, bins):
+        return (low * high) ** 0.5 * (high / low) ** (np.tan(np.pi * index / bins) / np.pi)
+
+    snr_axis, ratio_axis = (2.6, 26, 300), (0.001, 0.2, 280)
+    true = snr * 0.8 * (1 - rng.random(count) * (1 - (0.8 / 1.25) ** 3)) ** (-1 / 3)
+    xi2 = rng.noncentral_chisquare(degrees, rng.uniform(*LIMITS, count) * true**2) / 1.3 / degrees
+    landed = to_bins(true, *snr_axis) + rng.normal(0, 1.25, count) - to_bins(snr, *snr_axis)
+    ratio = from_bins(to_bins(xi2 / true**2, *ratio_axis) + rng.normal(0, 1.5, count), *ratio_axis)
+    draws, points = ratio[abs(landed) < 0.3] * snr**2, np.linspace(0.2, 5, 2000)
+    density = np.exp(xi2_o3.smoothed_form(degrees, np.array(snr), points, LIMITS))
+    mean = np.average(points, weights=density)
+    assert mean == pytest.approx(draws.mean(), rel=0.01)
+    assert np.average((points - mean) ** 2, weights=density) == pytest.approx(draws.var(), rel=0.08)

@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lrexplore.arguments import (
+    Model,
     Seed,
     broadcast,
-    changed,
     generator,
     number,
     numbers,
@@ -38,7 +38,7 @@ class Measurement(NamedTuple):
     phase: Array
 
 
-def _per_detector(detectors: tuple[str, ...], **arrays: Array) -> tuple[Array, ...]:
+def per_detector(detectors: tuple[str, ...], **arrays: Array) -> tuple[Array, ...]:
     """Return arrays in their common shape, whose last axis must be that of the detectors."""
     shaped = broadcast(**arrays)
     if len(detectors) == 1 and shaped[0].shape[-1:] != (1,):
@@ -57,7 +57,7 @@ def _relative(delay: Array, phase: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class NoiseTimePhase:
+class NoiseTimePhase(Model):
     """P(Δt, Δφ | O, noise): uniform within the coincidence windows.
 
     The third factor of equation ``noise_model`` of the paper, per s and rad of each difference.
@@ -72,6 +72,8 @@ class NoiseTimePhase:
         array([5.3, 0. ])
     """
 
+    term = "noise_time_phase"
+
     detectors: Sequence[str]
     slack: float = 0.005
 
@@ -80,12 +82,8 @@ class NoiseTimePhase:
         names = tuple(detector_name(name) for name in given)
         if not 0 < len(names) == len(set(names)):
             raise InputError(f"need one detector or more, each once, not {self.detectors}")
-        object.__setattr__(self, "detectors", names)
-        object.__setattr__(self, "slack", number("slack", self.slack, 0))
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some attributes changed."""
-        return changed(self, changes)
+        self._set(detectors=names)
+        self._set(slack=number("slack", self.slack, 0))
 
     def _inside(self, delay: Array) -> Array:
         windows = coincidence_windows(self.detectors, self.slack) + 1e-6  # GPS times' rounding
@@ -94,9 +92,7 @@ class NoiseTimePhase:
     def logpdf(self, delay: ArrayLike, phase: ArrayLike = 0.0) -> Array:
         """Return ln density for times in s and phases in rad, [..., detector]; −∞ outside."""
         names = tuple(self.detectors)
-        times, _ = _per_detector(
-            names, delay=numbers("delay", delay), phase=numbers("phase", phase)
-        )
+        times, _ = per_detector(names, delay=numbers("delay", delay), phase=numbers("phase", phase))
         return np.where(self._inside(times), ln_uniform_density(names, self.slack), -np.inf)[()]
 
     def pdf(self, delay: ArrayLike, phase: ArrayLike = 0.0) -> Array:
@@ -115,7 +111,44 @@ class NoiseTimePhase:
 
 
 @dataclass(frozen=True, eq=False)
-class SignalSnrTimePhase:
+class TemplateInNetwork(Model):
+    """One template in some detectors: how far each sees it, and how well each times it."""
+
+    horizons: Mapping[str, float]
+    mean_frequency: ArrayLike
+    bandwidth: ArrayLike
+    threshold: float = 4.0
+
+    def __post_init__(self) -> None:
+        self._set(horizons=checked_horizons(self.horizons))
+        self._set(threshold=checked_threshold(self.threshold))
+        for name in ("mean_frequency", "bandwidth"):
+            value = getattr(self, name)
+            if isinstance(value, Mapping):
+                value = [value.get(detector) for detector in self.detectors]
+            values, _ = per_detector(
+                self.detectors, **{name: numbers(name, value, 0.1)}, horizons=self._horizon
+            )
+            if values.ndim > 1:
+                raise InputError(f"{name} must be one value, or one for each detector")
+            object.__setattr__(self, name, values.copy())
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """The detectors, in the order of ``horizons``."""
+        return tuple(self.horizons)
+
+    @property
+    def _horizon(self) -> Array:
+        return np.array(list(self.horizons.values())) / max(self.horizons.values())
+
+    @property
+    def _moments(self) -> Array:
+        return np.column_stack([self.mean_frequency, self.bandwidth])
+
+
+@dataclass(frozen=True, eq=False)
+class SignalSnrTimePhase(TemplateInNetwork):
     """P(ρ, Δt, Δφ | O, signal): do the detectors that have a trigger agree on one source?
 
     Equations ``dtdphi`` and ``dtdphi_1ifo`` of the paper. The density is per unit of each SNR, and
@@ -140,35 +173,13 @@ class SignalSnrTimePhase:
         True
     """
 
-    horizons: Mapping[str, float]
-    mean_frequency: ArrayLike
-    bandwidth: ArrayLike
-    threshold: float = 4.0
+    term = "signal_snr_time_phase"
+
     slack: float = 0.005
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "horizons", checked_horizons(self.horizons))
-        object.__setattr__(self, "threshold", checked_threshold(self.threshold))
-        object.__setattr__(self, "slack", number("slack", self.slack, 0))
-        for name in ("mean_frequency", "bandwidth"):
-            value = getattr(self, name)
-            if isinstance(value, Mapping):
-                value = [value.get(detector) for detector in self.detectors]
-            values, _ = _per_detector(
-                self.detectors, **{name: numbers(name, value, 0.1)}, horizons=self._horizon
-            )
-            if values.ndim > 1:
-                raise InputError(f"{name} must be one value, or one for each detector")
-            object.__setattr__(self, name, values.copy())
-
-    @property
-    def detectors(self) -> tuple[str, ...]:
-        """The detectors, in the order of ``horizons``."""
-        return tuple(self.horizons)
-
-    @property
-    def _horizon(self) -> Array:
-        return np.array(list(self.horizons.values())) / max(self.horizons.values())
+        super().__post_init__()
+        self._set(slack=number("slack", self.slack, 0))
 
     @cached_property
     def _volume(self) -> float:
@@ -176,23 +187,18 @@ class SignalSnrTimePhase:
         found = volumes(self.detectors, self._horizon, self.threshold, False, sources)
         return float(found.at_least[-1])
 
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some attributes changed."""
-        return changed(self, changes)
-
     def _ln_density(self, snr: Array, delay: Array, phase: Array) -> Array:
         """Return `logpdf` of arrays [row, detector]."""
         possible = np.all(snr >= self.threshold, axis=1)
         possible &= NoiseTimePhase(self.detectors, self.slack)._inside(delay)
         result, shape = np.full(len(snr), -np.inf), (int(possible.sum()), len(self.detectors))
         if possible.any():
-            moments = np.column_stack([self.mean_frequency, self.bandwidth])
             result[possible] = ln_signal_density(
                 self.detectors,
                 np.broadcast_to(self._horizon, shape),
                 snr[possible],
                 *_relative(delay[possible], phase[possible]),
-                np.broadcast_to(moments, (*shape, 2)),
+                np.broadcast_to(self._moments, (*shape, 2)),
                 np.array(self._volume),
                 self.threshold,
                 self.slack,
@@ -207,7 +213,7 @@ class SignalSnrTimePhase:
             delay: Each trigger's time in s, from any origin.
             phase: Each trigger's phase in rad, from any origin.
         """
-        arrays = _per_detector(
+        arrays = per_detector(
             self.detectors,
             snr=positive("snr", snr),
             delay=numbers("delay", delay),

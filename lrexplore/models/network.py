@@ -1,7 +1,7 @@
 """The factors of P(… | signal) that follow from the detectors' horizons, on plain arrays."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrexplore.arguments import (
+    Model,
     Seed,
     broadcast,
-    changed,
     generator,
     indices,
     numbers,
@@ -55,14 +55,37 @@ def set_codes(detectors: tuple[str, ...], seen: Any) -> Array:
     return np.array([code(text) for text in texts], int)[which].reshape(array.shape)
 
 
-def set_names(detectors: Iterable[str], codes: Array) -> Array:
-    """Return detector sets as text, such as ``H1L1``."""
-    names = tuple(detectors)
-    return np.array(["".join(names[d] for d in members(c)) for c in range(1 << len(names))])[codes]
+class SetDistribution(Model):
+    """A chance for each set of the operating detectors."""
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """The operating detectors."""
+        raise NotImplementedError
+
+    @cached_property
+    def _chances(self) -> Array:
+        """By `Candidates.detector_set`."""
+        raise NotImplementedError
+
+    def pdf(self, seen: Any) -> Array:
+        """Return the chance of each set: text such as ``"H1L1"``, or a mask [..., detector]."""
+        return self._chances[set_codes(self.detectors, seen)]
+
+    def logpdf(self, seen: Any) -> Array:
+        """Return the logarithm of `pdf`."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.pdf(seen))
+
+    def sample(self, size: int, seed: Seed = None) -> Array:
+        """Draw ``size`` sets of detectors, as text."""
+        codes = generator(seed).choice(len(self._chances), sample_size(size), p=self._chances)
+        sets = (members(code) for code in range(len(self._chances)))
+        return np.array(["".join(self.detectors[d] for d in one) for one in sets])[codes]
 
 
 @dataclass(frozen=True, eq=False)
-class SignalDetectors:
+class SignalDetectors(SetDistribution):
     """P(O | horizons, signal): the chance that exactly a set O of detectors has a trigger.
 
     The third factor of equation ``signal_model`` of the paper. Sources are isotropic and uniform
@@ -79,13 +102,15 @@ class SignalDetectors:
         array([0.22, 0.56])
     """
 
+    term = "signal_detectors"
+
     horizons: Mapping[str, float]
     threshold: float = 4.0
     noise: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "horizons", checked_horizons(self.horizons))
-        object.__setattr__(self, "threshold", checked_threshold(self.threshold))
+        self._set(horizons=checked_horizons(self.horizons))
+        self._set(threshold=checked_threshold(self.threshold))
 
     @property
     def detectors(self) -> tuple[str, ...]:
@@ -97,27 +122,9 @@ class SignalDetectors:
         chances = network_probability(self.horizons, noise=self.noise, threshold=self.threshold)
         return np.array([0.0, *chances.values()])
 
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some attributes changed."""
-        return changed(self, changes)
-
-    def pdf(self, seen: Any) -> Array:
-        """Return the chance of each set: text such as ``"H1L1"``, or a mask [..., detector]."""
-        return self._chances[set_codes(self.detectors, seen)]
-
-    def logpdf(self, seen: Any) -> Array:
-        """Return the logarithm of `pdf`."""
-        with np.errstate(divide="ignore"):
-            return np.log(self.pdf(seen))
-
-    def sample(self, size: int, seed: Seed = None) -> Array:
-        """Draw ``size`` sets of detectors, as text."""
-        codes = generator(seed).choice(len(self._chances), sample_size(size), p=self._chances)
-        return set_names(self.detectors, codes)
-
 
 @dataclass(frozen=True, eq=False)
-class SignalVolume:
+class SignalVolume(Model):
     """P(t | θ, signal) ∝ D³, per second: signals arrive in proportion to the volume that is seen.
 
     The second factor of equation ``signal_model`` of the paper. It is normalised together with
@@ -138,6 +145,8 @@ class SignalVolume:
         array([1., 8.])
     """
 
+    term = "volume"
+
     volume: Array = field(repr=False)
     duration: Array
     prior: TemplatePrior = field(repr=False)
@@ -152,8 +161,8 @@ class SignalVolume:
                 f"volume must be [epoch, template], for {duration.size} durations and "
                 f"{len(self.prior.share)} templates; not of shape {volume.shape}"
             )
-        object.__setattr__(self, "volume", volume)
-        object.__setattr__(self, "duration", duration)
+        self._set(volume=volume)
+        self._set(duration=duration)
 
     @classmethod
     def from_horizons(
@@ -183,10 +192,6 @@ class SignalVolume:
     @cached_property
     def _total(self) -> float:
         return float(self.duration @ self.volume @ self.prior.share)
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a copy with some attributes changed."""
-        return changed(self, changes)
 
     def pdf(self, template: ArrayLike, epoch: ArrayLike = 0) -> Array:
         """Return the density in 1/s for rows of the bank, in epochs counted from 0."""
