@@ -1,5 +1,6 @@
 """Timing helpers that the benchmarks share."""
 
+import os
 import subprocess
 import time
 from collections.abc import Callable, Sequence
@@ -16,6 +17,14 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.process_time() - began)
     return min(times[1:])
+
+
+def command_cpu_seconds(command: Sequence[object]) -> float:
+    """Run a command on one thread, and return its CPU time."""
+    before, variables = os.times(), os.environ | {"OMP_NUM_THREADS": "1"}
+    subprocess.run(list(map(str, command)), env=variables, check=True)
+    after = os.times()
+    return sum(after[2:4]) - sum(before[2:4])  # the children's user and system times
 
 
 def watch(command: Sequence[object]) -> tuple[float, float]:

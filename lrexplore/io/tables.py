@@ -1,6 +1,7 @@
 """Any `Table` to and from an HDF5 group: arrays as datasets, other fields as JSON attributes."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ import numpy as np
 from lrexplore.arrays import Array, Table
 from lrexplore.errors import InputError
 from lrexplore.io.files import one_line
-from lrexplore.io.hdf5 import datasets
+from lrexplore.io.hdf5 import datasets, member
 
 T = TypeVar("T", bound=Table)
 
@@ -31,8 +32,22 @@ def write_table(group: h5py.Group, table: Table, *, compress: bool = False) -> N
 
 def read_table(group: h5py.Group, cls: type[T]) -> T:
     """Read what `write_table` wrote. A field that has a default may be absent."""
+    return _read_rows(group, cls, datasets(group, (field.name for field in fields(cls))), ())
+
+
+def read_pieces(group: h5py.Group, cls: type[T], rows: int) -> Iterator[T]:
+    """Read a table so many ``rows`` at a time. It may be of any size that the file really holds."""
+    members = {field.name: member(group, field.name) for field in fields(cls)}
+    stored = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset)}
+    size = group.file.id.get_filesize()
+    datasets(group, (name for name, item in stored.items() if item.nbytes > size))  # checks limits
+    length = max((item.shape[0] for item in stored.values() if item.shape), default=0)
+    for first in range(0, max(length, 1), rows):
+        yield _read_rows(group, cls, stored, slice(first, first + rows))
+
+
+def _read_rows(group: h5py.Group, cls: type[T], stored: dict[str, h5py.Dataset], rows: Any) -> T:
     where = f"{group.file.filename}: {group.name}"
-    stored = datasets(group, (field.name for field in fields(cls)))
     if len({item.shape[0] for item in stored.values() if item.shape}) > 1:
         raise InputError(f"{where} has columns of unequal length; make the file again")
     values: dict[str, Any] = {}
@@ -40,7 +55,7 @@ def read_table(group: h5py.Group, cls: type[T]) -> T:
         name = field.name
         try:
             if name in stored:
-                values[name] = read_column(stored[name])
+                values[name] = read_column(stored[name], rows)
             elif name in group.attrs:
                 values[name] = _frozen(json.loads(group.attrs[name]))
             elif field.default is MISSING and field.default_factory is MISSING:
@@ -52,13 +67,13 @@ def read_table(group: h5py.Group, cls: type[T]) -> T:
     return cls(**values)
 
 
-def read_column(dataset: h5py.Dataset) -> Array:
-    """Read a dataset of numbers or text."""
+def read_column(dataset: h5py.Dataset, rows: Any = ()) -> Array:
+    """Read a dataset of numbers or text, or a slice of its ``rows``."""
     if h5py.check_string_dtype(dataset.dtype):
-        return np.asarray(dataset.asstr("utf-8", "replace")[()]).astype(str)
+        return np.asarray(dataset.asstr("utf-8", "replace")[rows]).astype(str)
     if dataset.dtype.kind not in "biufc":
         raise InputError(f"{dataset.file.filename}: {dataset.name} is neither numbers nor text")
-    return np.asarray(dataset[()])
+    return np.asarray(dataset[rows])
 
 
 def _frozen(value: Any) -> Any:

@@ -1,22 +1,96 @@
-"""What a planned search will cost in time, memory and disk."""
+"""What a planned search will cost in time, memory and disk.
 
+The costs are CPU seconds from profiles of the cases in benchmarks/whole_search.py, which also
+checks the forecast. A short probe scales them to the processor at hand.
+"""
+
+import time
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from lrexplore.bank.waveforms import chirp_time
 from lrexplore.pipeline.plan import Plan
+from lrexplore.results.details import DETAILED_CANDIDATES
+
+_PROBE = 2.1e-3  # what `_slowness` times, on the machine of the profiles
+
+# For each detector:
+_FILTER = 1.9e-6  # a template and second
+_SET_UP = 1.7e-4  # a template and epoch
+_CUT_TABLES = 0.9e-4  # a template, each time that the part of it within the data has grown
+_CONDITION = 3.3e-4  # a second that a task reads at 4096 Hz; a quarter of it goes with the rate
+_MODELS = 3.5e-4  # a template: its waveform, its signal model and its background
+_INJECTION = 0.015
+# For the whole search:
+_FIXED = 2.5  # loading the kernels, the first ranking and the details
+
+_BLOCK = 6.0  # s searched by a typical block, which takes one set of tables
+_MOST_CUTS = 9  # sets of tables that the longest templates need at the start of a segment
 
 
-def forecast(plan: Plan, workers: int, injections: int) -> tuple[float, str]:
-    """Return the expected wall time in s, and a line that gives time, memory and disk.
+class Forecast(NamedTuple):
+    """The wall time in s once the strain is open, the bytes of results, and a line for the user."""
 
-    The constants are those of docs/performance.md; glitches add to the disk.
-    """
-    seconds = float(plan.epochs.duration @ plan.epochs.operating.sum(axis=1))
-    work = len(plan.bank) * seconds
-    cpu = 2e-6 * work + 4.5e-4 * seconds * len(plan.filter_batches)
-    cpu += (9e-4 * len(plan.bank) + 0.015 * injections) * len(plan.detectors)
-    slid = float(plan.epochs.duration @ plan.epochs.slides)
-    disk = 0.55 * work + 1e-3 * len(plan.bank) * slid + 1000 * injections + 1e7
-    memory = 3e8 + max(4e8 * workers, 2 * disk)
-    return cpu / workers, (
-        f"{len(plan.bank):,} templates in {seconds:,.0f} s of detector data: expect about "
-        f"{cpu / workers / 60:,.1f} min on {workers} worker(s), {memory / 1e9:.1f} GB of "
-        f"memory and {2 * disk / 1e6:,.0f} MB of disk"
+    seconds: float
+    result_bytes: float
+    text: str
+
+
+@cache
+def _slowness() -> float:
+    """Return the time that this processor takes for some transforms, relative to `_PROBE`."""
+    blocks, times = np.ones((112, 8192), np.float32), []
+    for _ in range(9):
+        began = time.thread_time()
+        fft.rfft(blocks)
+        times.append(time.thread_time() - began)
+    return float(np.clip(np.median(times) / _PROBE, 0.3, 5))
+
+
+def _filtering(plan: Plan) -> float:
+    epochs = plan.epochs
+    detectors = epochs.operating.sum(axis=1)
+    each = _FILTER * (epochs.duration + _BLOCK) + _SET_UP
+    begins = np.append(True, epochs.start[1:] > epochs.end[:-1])
+    cuts = np.clip(chirp_time(plan.bank.chirp_mass, plan.config.f_low) / _BLOCK, 1, _MOST_CUTS)
+    tables = sum(
+        count * np.minimum(cuts, duration / _BLOCK).sum()
+        for count, duration in zip(detectors[begins], epochs.duration[begins], strict=True)
     )
+    return float(len(plan.bank) * (each @ detectors) + _CUT_TABLES * tables)
+
+
+def _conditioning(plan: Plan) -> float:
+    """Return the cost of conditioning every epoch once."""
+    epochs, total = plan.epochs, 0.0
+    wanted = np.maximum(epochs.duration + plan.lead, plan.config.psd_length) + 24
+    for (name, source), on in zip(plan.sources.items(), epochs.operating.T, strict=True):
+        starts, ends = np.array(plan.segments[name]).T
+        segment = np.searchsorted(starts, epochs.start[on], side="right") - 1
+        seconds = np.minimum(wanted[on], (ends - starts)[segment]).sum()
+        total += _CONDITION * (0.75 + 0.25 * source.sample_rate / 4096) * seconds
+    return total
+
+
+def forecast(plan: Plan, workers: int, injections: int) -> Forecast:
+    """Return what a search is expected to cost. Glitches add to the time and to the disk."""
+    epochs, templates, conditioning = plan.epochs, len(plan.bank), _conditioning(plan)
+    shared = _filtering(plan) + conditioning * (len(plan.filter_batches) + bool(injections))
+    shared += (_MODELS * templates + _INJECTION * injections) * len(plan.detectors)
+    alone = _FIXED + conditioning * min(DETAILED_CANDIDATES / len(epochs), 1)
+    wall = _slowness() * (shared / workers + alone)
+
+    seconds = float(epochs.duration @ epochs.operating.sum(axis=1))
+    slid = float(epochs.duration @ epochs.slides)
+    size = 0.63 * templates * seconds + 1.4e-3 * templates * slid + 1000 * injections + 1e7
+    # Ranking holds all but the record, several times over. The pool has ended by then.
+    memory = 3e8 + max(4e8 * workers, 3e8 + 0.2 * size + 2e4 * templates)
+    text = (
+        f"{templates:,} templates in {seconds:,.0f} s of detector data: expect about "
+        f"{wall / 60:,.1f} min on {workers} worker(s), {memory / 1e9:.1f} GB of memory and "
+        f"{3 * size / 1e6:,.0f} MB of disk"
+    )
+    return Forecast(wall, size, text)

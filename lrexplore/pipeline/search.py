@@ -8,6 +8,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from lrexplore.display import notice_stream
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine.blocks import filter_blocks
 from lrexplore.io.banks import read_bank
-from lrexplore.io.cache import content_digest
+from lrexplore.io.cache import content_digest, scratch_folder
 from lrexplore.io.files import PathLike, check_output
 from lrexplore.io.injections import read_injections
 from lrexplore.io.settings import read_config
@@ -45,17 +46,19 @@ from lrexplore.pipeline.tasks import Result, filter_task, unpacked
 from lrexplore.pipeline.workers import Workers, executor_for, threads_for
 from lrexplore.ranking.observation import Observation, typical_psd
 from lrexplore.results.details import Details, worth_keeping
+from lrexplore.results.pieces import collect
 from lrexplore.results.products import Campaign, Notes, Products
 from lrexplore.results.reopening import PROVENANCE_KEY, directions
 from lrexplore.results.run import Run
 from lrexplore.sensitivity.populations import POPULATIONS, Population
 from lrexplore.sensitivity.sampling import draw_injections
-from lrexplore.significance.store import CandidateStore
+from lrexplore.significance.store import CandidateStore, trial_order
 from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.simulation import Simulation
 
 _INJECTIONS_PER_TASK = 160
 _LONG_SEARCH = 30.0  # s of expected wall time from which the forecast is printed
+_MOST_IN_MEMORY = 5e7  # bytes of results; more wait on disk, even in a search with no output
 _COMPILING = (
     "compiling the filter and the ranking for this processor, which takes about 15 s; the bar "
     "starts when that is done, and later searches need not wait"
@@ -63,7 +66,7 @@ _COMPILING = (
 
 
 def _in_trial_order(candidates: Candidates) -> Candidates:
-    return candidates[np.lexsort([candidates.template, candidates.gps, candidates.trial])]
+    return candidates[trial_order(candidates)]
 
 
 class _Filtered(NamedTuple):
@@ -118,7 +121,7 @@ def _merge(plan: Plan, filtered: _Filtered) -> tuple[CandidateStore, Notes]:
         filtered.psd,
         np.array(joined("horizon")),
         np.concatenate(joined("counts")),
-        Record(**unpacked("record", results)),
+        collect(Record(**unpacked("record", [one])) for one in results),
         **unpacked("model", filtered.described),
     )
     gates = np.unique(np.concatenate([one["gates"] for one in results]), axis=0)
@@ -283,10 +286,11 @@ def search(
             }
             checkpoint = Checkpoint(target.with_name(f"{target.name}.parts"), identity)
         number = len(wanted) if isinstance(wanted, Injections) else injection_count * bool(wanted)
-        seconds, expectation = forecast(plan, count, number)
-        if progress and seconds > _LONG_SEARCH:
-            print(expectation, file=notice_stream())
-
+        expected = forecast(plan, count, number)
+        if checkpoint is None and expected.result_bytes > _MOST_IN_MEMORY:
+            checkpoint = Checkpoint(scratch_folder() / f"parts-{uuid4()}", {})
+        if progress and expected.seconds > _LONG_SEARCH:
+            print(expected.text, file=notice_stream())
         if progress and not is_compiled(filter_blocks):
             print(_COMPILING, file=notice_stream())
 
@@ -315,7 +319,8 @@ def search(
         "wall_seconds": time.perf_counter() - began,
     }
     run = Run(replace(products, provenance=provenance, details=details), config)
-    if target and checkpoint:
+    if target:
         run.save(target)
+    if checkpoint:
         checkpoint.discard()
     return run

@@ -1,6 +1,8 @@
 """The run file: versioned HDF5 that holds all the products of filtering and one ranking."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -8,6 +10,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.record import Record
@@ -15,9 +18,11 @@ from lrexplore.config import VERSION_1_SETTINGS, Config
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, atomic_output, file_kind, one_line
 from lrexplore.io.hdf5 import check_version, datasets, member, open_hdf5
-from lrexplore.io.tables import read_column, read_table, write_table
+from lrexplore.io.tables import read_column, read_pieces, read_table, write_table
 from lrexplore.ranking.observation import Epochs, Observation
+from lrexplore.results import pieces
 from lrexplore.results.details import Details
+from lrexplore.results.pieces import RecordOnDisk
 from lrexplore.results.products import Campaign, Notes, Products
 from lrexplore.significance.store import CandidateStore
 from lrexplore.simulate.injections import Injections
@@ -25,6 +30,7 @@ from lrexplore.simulate.injections import Injections
 FORMAT = "lrexplore run"
 FORMAT_VERSION = 2
 
+_CHUNK_ROWS = 16_384  # of a large record; each chunk has its own checksum
 _ARRAYS = (
     "group",
     "psd",
@@ -46,6 +52,36 @@ class Stored(NamedTuple):
     factors: tuple[str, ...]
 
 
+def _write_record(group: h5py.Group, record: Record) -> None:
+    """Write what `write_table` would, a piece at a time."""
+    if not isinstance(record, RecordOnDisk):
+        write_table(group, record)
+        return
+    for name, column in record[:0].columns().items():
+        rest = column.shape[1:]
+        chunks = (min(len(record), _CHUNK_ROWS), *rest)
+        group.create_dataset(
+            name, (len(record), *rest), column.dtype, chunks=chunks, fletcher32=True
+        )
+    written = 0
+    for piece in record.pieces():
+        for name, column in piece.columns().items():
+            group[name][written : written + len(piece)] = column
+        written += len(piece)
+
+
+def _record_pieces(file: h5py.File) -> Iterator[Record]:
+    """Yield the record's rows in one or more pieces, checked against the bank and detectors."""
+    groups, detectors = member(file, "observation/xi2_moments").shape[:2]
+    (templates,) = member(file, "observation/group").shape
+    if not isinstance(group := member(file, "record"), h5py.Group):
+        raise KeyError("no record table")
+    for piece in read_pieces(group, Record, pieces.ROWS_PER_PIECE):
+        indices = [(piece.group, groups), (piece.detector, detectors)]
+        _check_indices(indices + ([] if piece.template is None else [(piece.template, templates)]))
+        yield piece
+
+
 def write_run(path: PathLike, stored: Stored) -> None:
     """Write a run file. An earlier file of that name stays until this one is complete."""
     products, store = stored.products, stored.products.store
@@ -53,7 +89,6 @@ def write_run(path: PathLike, stored: Stored) -> None:
     tables = {
         "bank": observation.bank,
         "epochs": observation.epochs,
-        "record": observation.record,
         "candidates": store.candidates,
         "slides": store.slides,
         "notes": products.notes,
@@ -81,11 +116,12 @@ def write_run(path: PathLike, stored: Stored) -> None:
         for name, table in tables.items():
             if table is not None:
                 write_table(file.create_group(name), table)
+        _write_record(file.create_group("record"), observation.record)
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=bool(values.size))
 
 
-def _read(file: h5py.File) -> Stored:
+def _read(file: h5py.File, with_record: bool) -> Stored:
     def part(name: str) -> h5py.Group:
         if not isinstance(group := member(file, name), h5py.Group):
             raise KeyError(f"no {name} table")
@@ -105,13 +141,15 @@ def _read(file: h5py.File) -> Stored:
     earlier = VERSION_1_SETTINGS if int(file.attrs["format_version"]) == 1 else {}
     config = Config().replace(**earlier | description["config"])
     candidates = table("candidates", Candidates)
+    measured = columns(part("observation"), list(_ARRAYS))
+    rows = _record_pieces(file)
     observation = Observation(
         detectors=candidates.detectors,
         config=config,
         bank=table("bank", Bank),
         epochs=table("epochs", Epochs),
-        record=table("record", Record),
-        **columns(part("observation"), list(_ARRAYS)),
+        record=pieces.collect(rows) if with_record else next(rows)[np.zeros(0, int)],
+        **measured,
     )
     campaign = None
     if "injections" in file:
@@ -148,21 +186,24 @@ def _check_consistent(products: Products) -> None:
         or len(observation.group) != templates
     ):
         raise ValueError("its horizons do not match its bank")
-    indices = [(observation.group, groups), (observation.record.group, groups)]
-    indices += [(observation.record.detector, detectors), (observation.neighbours, templates)]
+    indices = [(observation.group, groups), (observation.neighbours, templates)]
     injected = [products.campaign.candidates] if products.campaign else []
     for table in (store.candidates, store.slides, *injected):
         indices += [(table.template, templates), (table.epoch, epochs)]
         if not all(np.isfinite(column).all() for column in table.columns().values()):
             raise ValueError("a candidate has a value that is not finite")
+    _check_indices(indices)
+
+
+def _check_indices(indices: list[tuple[Array, int]]) -> None:
     if any(
         values.size and not 0 <= values.min() <= values.max() < size for values, size in indices
     ):
         raise ValueError("a table refers to rows that are not there")
 
 
-def read_run(path: PathLike) -> Stored:
-    """Read a run file, or say why it cannot be read."""
+@contextmanager
+def _opened(path: PathLike) -> Iterator[h5py.File]:
     refusal = InputError(f"{path} is not a run file; `lrexplore search` makes one")
     if file_kind(path) != "hdf5":
         raise refusal
@@ -171,8 +212,20 @@ def read_run(path: PathLike) -> Stored:
             raise refusal
         check_version(file.attrs["format_version"], FORMAT_VERSION, path)
         try:
-            return _read(file)
+            yield file
         except InputError:
             raise
         except (ValueError, TypeError) as error:
             raise InputError(f"{path} is damaged ({one_line(error)}); search again") from None
+
+
+def read_run(path: PathLike, *, with_record: bool = True) -> Stored:
+    """Read a run file, or say why it cannot be read. The record may be left for `read_record`."""
+    with _opened(path) as file:
+        return _read(file, with_record)
+
+
+def read_record(path: PathLike) -> Iterator[Record]:
+    """Yield a run file's record of noise triggers, in pieces."""
+    with _opened(path) as file:
+        yield from _record_pieces(file)

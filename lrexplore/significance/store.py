@@ -16,6 +16,11 @@ from lrexplore.significance.draws import draw_noise
 _ROWS_PER_PIECE = 100_000  # slid candidates that are ranked at a time
 
 
+def trial_order(candidates: Candidates) -> Array:
+    """Return the order of rows that a store needs: by slide index or injection, then by time."""
+    return np.lexsort([candidates.template, candidates.gps, candidates.trial])
+
+
 class CandidateStore:
     """The zero-lag ``candidates`` and the ``slides``, each sorted by slide index and then time."""
 

@@ -1,0 +1,241 @@
+"""The cost of whole searches, from the start of the process to the saved run file.
+
+    python benchmarks/whole_search.py PART...
+
+``bns``, ``bns-spa``, ``bbh``
+    `lrexplore search` against `pycbc_inspiral`: the same 500 templates and 2,400 s of frames, as
+    CPU time per template and detector-second. PyCBC gets FFTW, 1024 Hz, a threshold of 4 and χ²
+    above 5.25. It makes IMRPhenomD as we do, or in ``bns-spa`` its own quicker SPAtmplt. It
+    filters one detector and ranks nothing. We search two and rank, with an empty cache.
+``rate-bns``, ``rate-bbh``
+    With 5,000 templates, the whole search's rate as a share of the inner loop's in the same run.
+``follow-up``
+    Filtering with and without the follow-up of candidates.
+``student``
+    32 s of two detectors with ``bbh``: a first search, one of other data, and ten stretches.
+``compile``
+    A small search with no compiled kernels, against the same search again.
+
+Each part takes one to three minutes, on one core. Each search also checks the forecast of time.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from timing import command_cpu_seconds
+
+import lrexplore as lx
+
+SECONDS, TEMPLATES, RATE = 2400, 500, 4096
+START = 1_240_000_000
+CASES = {"bns": ("bns", 1.219), "bbh": ("bbh", 8.7)}
+"""The shipped bank, and the chirp mass around which its templates are taken."""
+PYCBC_SEGMENTS = {"bns": (1024, 176), "bbh": (256, 16)}
+"""The length of PyCBC's segments, and how much at their start only feeds the rest, in s."""
+
+
+def bank_file(folder: Path, case: str, count: int) -> Path:
+    """Write the ``count`` templates nearest in chirp mass to a case's."""
+    name, chirp_mass = CASES[case]
+    bank = lx.read_bank(name)
+    lx.write_bank(bank[np.argsort(abs(bank.chirp_mass - chirp_mass))[:count]], folder / "bank.hdf")
+    return folder / "bank.hdf"
+
+
+def frames(folder: Path, seconds: int = SECONDS, start: int = START) -> list[Path]:
+    """Write one compressed frame of simulated noise for each of two detectors."""
+    import lal
+    import lalframe
+
+    curves, paths = dict.fromkeys(["H1", "L1"], "ligo-o3"), []
+    for name, source in lx.Simulation(curves, seconds, start, sample_rate=RATE).sources().items():
+        epoch, unit = lal.LIGOTimeGPS(start), lal.DimensionlessUnit
+        series = lal.CreateREAL8TimeSeries(
+            f"{name}:STRAIN", epoch, 0, 1 / RATE, unit, seconds * RATE
+        )
+        series.data.data = source.read(start, start + seconds)[0]
+        frame = lalframe.FrameNew(epoch, seconds, "simulation", 0, 0, 0)
+        lalframe.FrameAddREAL8TimeSeriesProcData(frame, series)
+        paths.append(folder / f"{name[0]}-{name}_SIM-{start}-{seconds}.gwf")
+        lalframe.FrameWrite(frame, str(paths[-1]))
+    return paths
+
+
+def instrumented(arguments: list[str]) -> None:
+    """Run the command line in this process, and print as JSON where its CPU time went."""
+    from lrexplore import cli
+    from lrexplore.filtering.engine.engine import Engine
+    from lrexplore.pipeline import search
+
+    spent: dict[str, float] = Counter()
+    triggers, forecast = Engine.triggers, search.forecast
+
+    def timed_triggers(*given: Any) -> Any:
+        began = time.process_time()
+        result = triggers(*given)
+        spent["inner loop"] += time.process_time() - began
+        return result
+
+    def noted_forecast(*given: Any) -> Any:
+        result = forecast(*given)
+        spent["forecast"], spent["before forecast"] = result.seconds, time.process_time()
+        return result
+
+    Engine.triggers, search.forecast = timed_triggers, noted_forecast
+    if cli.main(arguments):
+        raise SystemExit(2)
+    print(json.dumps(spent | {"whole": time.process_time()}))
+
+
+def search(folder: Path, *arguments: object, **environment: str) -> dict[str, float]:
+    """Search in a new process, with ``folder`` as its cache. Print and return its CPU seconds."""
+    command = [sys.executable, __file__, "search", *arguments, "-o", folder / "run.h5"]
+    variables = os.environ | {"LREXPLORE_CACHE": str(folder / "cache"), "OMP_NUM_THREADS": "1"}
+    printed = subprocess.run(
+        [*map(str, command), "--workers", "1", "--quiet"],
+        env=variables | environment,
+        check=True,
+        stdout=subprocess.PIPE,
+    ).stdout
+    spent = json.loads(printed.splitlines()[-1])
+    run = lx.open_run(folder / "run.h5")
+    spent["work"] = len(run.bank) * run.live_time * len(run.detectors)
+    stages = ", ".join(f"{k} {v:.1f}" for k, v in run.provenance["cpu_seconds"].items())
+    print(
+        f"  lrexplore {spent['whole']:6.1f} s: start-up and opening {spent['before forecast']:.1f}, "
+        f"{stages}, inner loop {spent['inner loop']:.1f}; the forecast of the rest was "
+        f"{spent['forecast'] / (spent['whole'] - spent['before forecast']):.2f} × the truth",
+        flush=True,
+    )
+    return spent
+
+
+def small_search(**options: Any) -> lx.Run:
+    """Search in this process, which also compiles whatever is not compiled yet."""
+    noise = lx.Simulation(dict.fromkeys(["H1", "L1"], "ligo-o3"), 32)
+    options = {"strain": noise, "bank": "demo", "chirp_mass": (20, 30)} | options
+    return lx.search(workers=1, progress=False, **options)
+
+
+def pycbc_rate(frame: Path, bank: Path, case: str, approximant: str) -> float:
+    """Return the templates × seconds that `pycbc_inspiral` searches per CPU second."""
+    (length, lead), output = PYCBC_SEGMENTS[case], frame.with_name("triggers.hdf")
+    options = {
+        "frame-files": frame,
+        "channel-name": "H1:STRAIN",
+        "gps-start-time": START + 8,
+        "gps-end-time": START + SECONDS - 8,
+        "pad-data": 8,
+        "sample-rate": 1024,
+        "strain-high-pass": 15,
+        "low-frequency-cutoff": 20,
+        "segment-length": length,
+        "segment-start-pad": lead,
+        "segment-end-pad": 4,
+        "psd-estimation": "median",
+        "psd-segment-length": 4,
+        "psd-segment-stride": 2,
+        "psd-inverse-length": 4,
+        "bank-file": bank,
+        "approximant": approximant,
+        "snr-threshold": 4,
+        "chisq-bins": 16,
+        "chisq-snr-threshold": 5.25,
+        "cluster-window": 1,
+        "cluster-function": "symmetric",
+        "fft-backends": "fftw",
+        "fftw-measure-level": 0,
+        "output": output,
+    }
+    program = Path(sys.executable).with_name("pycbc_inspiral")
+    flags = [item for name, value in options.items() for item in (f"--{name}", value)]
+    seconds = command_cpu_seconds([sys.executable, program, *flags])
+    with h5py.File(output) as file:
+        searched = float(file["H1/search/end_time"][0] - file["H1/search/start_time"][0])
+        found = len(file["H1/snr"])
+    print(f"  PyCBC     {seconds:6.1f} s for {searched:.0f} s of one detector; {found:,} triggers")
+    return TEMPLATES * searched / seconds
+
+
+def against_pycbc(folder: Path, case: str, approximant: str = "IMRPhenomD") -> None:
+    """Print both programs' rates from the same frames."""
+    strain, bank = frames(folder), bank_file(folder, case, TEMPLATES)
+    theirs = pycbc_rate(strain[0], bank, case, approximant)
+    spent = search(folder, *strain, "--bank", bank)
+    ours = spent["work"] / spent["whole"]
+    print(f"  {ours:,.0f} against {theirs:,.0f} template-seconds a second: {ours / theirs:.1f} ×")
+
+
+def share_of_inner_loop(folder: Path, case: str) -> None:
+    """Print how near a search of 5,000 templates comes to the rate of its inner loop."""
+    spent = search(folder, *frames(folder), "--bank", bank_file(folder, case, 5000))
+    whole, inner = spent["work"] / spent["whole"], spent["work"] / spent["inner loop"]
+    print(f"  {whole:,.0f} of {inner:,.0f} template-seconds a second: {whole / inner:.0%}")
+
+
+def follow_up(_: Path) -> None:
+    """Print what the follow-up adds to filtering, in glitchy noise with all kinds of templates."""
+    from lrexplore.pipeline.follow_up import FollowUp
+
+    curves, followed = {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3"}, FollowUp.__call__
+    for count in (2, 3):
+        noise = lx.Simulation(dict(list(curves.items())[:count]), 1028, glitches=lx.GlitchModel())
+        seconds = []
+        for call in (followed, lambda _, candidates, *__: candidates):
+            FollowUp.__call__ = call
+            options = {"strain": noise, "chirp_mass": None, "config": "o4"}
+            seconds.append(small_search(**options).provenance["cpu_seconds"]["filter"])
+        FollowUp.__call__ = followed
+        on, off = seconds
+        print(f"  {count} detectors: {on:.1f} s with it, {off:.1f} s without: {on / off - 1:+.0%}")
+
+
+def student(folder: Path) -> None:
+    """Print the cost of a short search with an empty cache, with a full one, and of ten at once."""
+    first = search(folder, *frames(folder, 32))["whole"]
+    second = search(folder, *frames(folder, 32, START + 1000))["whole"]
+    stretches = [path for n in range(10) for path in frames(folder, 32, START + 10_000 * (n + 1))]
+    many = search(folder, *stretches)["whole"] / 10
+    print(f"  first {first:.1f} s, second {second:.1f} s, each of ten in one search {many:.1f} s")
+
+
+def compile_time(folder: Path) -> None:
+    """Print how much longer the first search after installing takes."""
+    small = *frames(folder, 32), "--bank", "demo", "--chirp-mass", 20, 30
+    cold, warm = (search(folder, *small, NUMBA_CACHE_DIR=str(folder / "numba")) for _ in range(2))
+    print(f"  compiling takes {cold['whole'] - warm['whole']:.1f} s")
+
+
+PARTS: dict[str, Callable[[Path], None]] = {
+    "bns": partial(against_pycbc, case="bns"),
+    "bns-spa": partial(against_pycbc, case="bns", approximant="SPAtmplt"),
+    "bbh": partial(against_pycbc, case="bbh"),
+    "rate-bns": partial(share_of_inner_loop, case="bns"),
+    "rate-bbh": partial(share_of_inner_loop, case="bbh"),
+    "follow-up": follow_up,
+    "student": student,
+    "compile": compile_time,
+}
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["search"]:
+        instrumented(sys.argv[1:])
+    elif set(sys.argv[1:]) - set(PARTS):
+        raise SystemExit(__doc__)
+    else:
+        small_search()
+        for part in sys.argv[1:] or ["bns", "bbh"]:
+            print(part, flush=True)
+            with tempfile.TemporaryDirectory() as scratch:
+                PARTS[part](Path(scratch))

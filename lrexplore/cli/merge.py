@@ -1,0 +1,20 @@
+"""Join runs split by time or by bank into one, with a common background."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of ``lrexplore merge``."""
+    parser.add_argument("runs", nargs="+", metavar="RUN.h5", help="two or more run files")
+    parser.add_argument("-o", "--output", required=True, metavar="ALL.h5", help="run file to write")
+    parser.add_argument(
+        "--config", help="a preset or TOML file to rank with; needed if the runs' rankings differ"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    """Merge, save, and print the best candidates."""
+    from lrexplore.pipeline.merging import merge
+    from lrexplore.results.text import events_text
+
+    print(events_text(merge(args.runs, config=args.config, output=args.output).events(), 10))

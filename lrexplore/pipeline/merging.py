@@ -1,0 +1,247 @@
+"""Runs that were split by time, by bank or both, joined into one with a common background."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from lrexplore._version import __version__
+from lrexplore.arrays import Array
+from lrexplore.coincidence.candidates import Candidates
+from lrexplore.coincidence.record import Record
+from lrexplore.config import Config
+from lrexplore.errors import InputError, SearchWarning
+from lrexplore.io.files import PathLike, check_output
+from lrexplore.io.segments import coalesced
+from lrexplore.pipeline.describing import describe_task
+from lrexplore.pipeline.joining import Layout, Part, check_alike, check_injections, distinct_rows
+from lrexplore.pipeline.plan import Batch
+from lrexplore.pipeline.tasks import unpacked
+from lrexplore.ranking.observation import Observation, typical_psd
+from lrexplore.results.details import Details
+from lrexplore.results.pieces import collect, pieces_of
+from lrexplore.results.products import Campaign, Notes, Products
+from lrexplore.results.reopening import PROVENANCE_KEY
+from lrexplore.results.run import Run
+from lrexplore.results.runfile import read_record, read_run
+from lrexplore.significance.store import CandidateStore, trial_order
+
+Given = Run | PathLike
+
+
+def _part(given: Given, number: int) -> Part:
+    """Open a run. A file's record is left there until it is needed."""
+    if isinstance(given, Run):
+        part = Part(f"run {number}", given._products, given.config)
+        factors = given._lost_factors or [factor.name for factor in given.factors]
+    elif isinstance(given, str | os.PathLike):
+        stored = read_run(given, with_record=False)
+        part, factors = Part(str(given), stored.products, stored.config), stored.factors
+    else:
+        raise InputError(f"merge takes runs or their files, not {type(given).__name__}")
+    if factors:
+        warnings.warn(
+            f"the merged run is ranked without {part.name}'s factor(s) {', '.join(factors)}; "
+            "rerank it with factors=[...]",
+            SearchWarning,
+            stacklevel=3,
+        )
+    return part
+
+
+def _widened(values: Array, columns: Array, layout: Layout) -> Array:
+    """Give an array [row, detector, ...] a column of zeros for each detector that it lacks."""
+    result = np.zeros((len(values), len(layout.detectors), *values.shape[2:]), values.dtype)
+    result[:, columns] = values
+    return result
+
+
+def _renumbered(table: Candidates, layout: Layout, index: int) -> Candidates:
+    """Return one part's candidates in the merged run's detectors, bank and epochs."""
+    columns = {
+        name: _widened(values, layout.columns[index], layout)
+        for name, values in table.columns().items()
+        if values.ndim > 1
+    }
+    return replace(
+        table,
+        detectors=layout.detectors,
+        template=layout.templates[index][table.template].astype(np.int32),
+        epoch=layout.epoch_rows[index][table.epoch].astype(np.int32),
+        **columns,
+    )
+
+
+def _record_pieces(runs: Sequence[Given], layout: Layout) -> Iterator[Record]:
+    for index, given in enumerate(runs):
+        record, templates = layout.parts[index].observation.record, layout.templates[index]
+        for piece in pieces_of(record) if isinstance(given, Run) else read_record(given):
+            template = piece.template
+            yield replace(
+                piece,
+                group=layout.groups[index][piece.group].astype(piece.group.dtype),
+                detector=layout.columns[index][piece.detector].astype(piece.detector.dtype),
+                template=None if template is None else templates[template].astype(np.int32),
+            )
+
+
+def _observation(runs: Sequence[Given], layout: Layout, config: Config) -> Observation:
+    epochs, detectors, first = layout.epochs, len(layout.detectors), layout.parts[0].observation
+    psd = np.full((len(epochs), detectors, first.psd.shape[2]), np.inf)
+    horizon = np.zeros((len(epochs), detectors, len(layout.bank)), first.horizon.dtype)
+    seconds = epochs.seconds
+    counts = np.zeros((len(seconds), len(layout.edges) - 1, detectors), first.counts.dtype)
+    # As in one search, the lightest templates' task gives the PSD. So their part comes last.
+    for index in np.argsort([-groups.min() for groups in layout.groups]):
+        own, rows = layout.parts[index].observation, layout.epoch_rows[index]
+        columns, at = layout.columns[index], np.searchsorted(seconds, own.epochs.seconds)
+        psd[np.ix_(rows, columns)] = own.psd
+        horizon[np.ix_(rows, columns, layout.templates[index])] = own.horizon
+        counts[np.ix_(at, layout.groups[index], columns)] = own.counts
+    # The signal model belongs to the typical noise of the whole time, so it is measured again.
+    with threadpool_limits(1):
+        model = describe_task(Batch(layout.bank, 0, layout.edges), typical_psd(psd, epochs), config)
+    return Observation(
+        layout.detectors,
+        config,
+        layout.bank,
+        layout.group,
+        epochs,
+        psd,
+        horizon,
+        counts,
+        collect(_record_pieces(runs, layout)),
+        **unpacked("model", [model]),
+    )
+
+
+def _zero_lag(layout: Layout) -> tuple[Candidates, Details | None]:
+    """Return the zero-lag candidates, and the details that refer to their rows."""
+    parts = layout.parts
+    tables = [_renumbered(p.products.store.candidates, layout, i) for i, p in enumerate(parts)]
+    joined = Candidates.concatenate(tables)
+    order = trial_order(joined)
+    places = np.split(np.argsort(order), np.cumsum([len(table) for table in tables])[:-1])
+    details = [
+        replace(own, candidate=place[own.candidate], detector=columns[own.detector])
+        for part, place, columns in zip(parts, places, layout.columns, strict=True)
+        if (own := part.products.details) is not None
+    ]
+    return joined[order], Details.concatenate(details) if details else None
+
+
+def _slides(layout: Layout) -> Candidates:
+    joined = Candidates.concatenate(
+        [_renumbered(part.products.store.slides, layout, i) for i, part in enumerate(layout.parts)]
+    )
+    order = trial_order(joined)
+    return joined[order[(joined.trial <= layout.epochs.slides[joined.epoch])[order]]]
+
+
+def _campaign(layout: Layout) -> Campaign | None:
+    campaigns = [part.products.campaign for part in layout.parts if part.products.campaign]
+    if not campaigns:
+        return None
+    injections, rows = distinct_rows([one.injections for one in campaigns])
+    check_injections(layout.parts, injections, rows)
+    snr, tables = np.zeros((len(injections), len(layout.detectors))), []
+    for index, (campaign, own) in enumerate(zip(campaigns, rows, strict=True)):
+        snr[own] = np.maximum(
+            snr[own], _widened(campaign.optimal_snr, layout.columns[index], layout)
+        )
+        found = _renumbered(campaign.candidates, layout, index)
+        tables.append(replace(found, trial=own[found.trial]))
+    joined = Candidates.concatenate(tables)
+    return Campaign(injections, snr, joined[trial_order(joined)])
+
+
+def _notes(layout: Layout) -> Notes:
+    """Join the notes. Time that one part skipped and another searched is not skipped."""
+    epochs = layout.epochs
+    searched = {
+        name: coalesced(zip(epochs.start[on].tolist(), epochs.end[on].tolist(), strict=True))
+        for name, on in zip(layout.detectors, epochs.operating.T, strict=True)
+    }
+    rows = set()
+    for part in layout.parts:
+        columns = (column.tolist() for column in part.products.notes.columns().values())
+        for detector, start, end, kind, label in zip(*columns, strict=True):
+            spans = [(start, end)]
+            if kind == "skipped" and start < end:
+                spans = coalesced(spans) - searched.get(detector, coalesced([]))
+            rows |= {(detector, float(a), float(b), kind, label) for a, b in spans}
+    return Notes(*map(np.array, zip(*sorted(rows), strict=True)))
+
+
+def _provenance(parts: Sequence[Part]) -> dict[str, Any]:
+    inputs: dict[str, set[str]] = {}
+    cpu_seconds: Counter[str] = Counter()
+    own = [part.products.provenance for part in parts]
+    for one in own:
+        cpu_seconds.update(one["cpu_seconds"])
+        for detector, lines in one["inputs"].items():
+            inputs.setdefault(detector, set()).update(lines)
+    # The longest lead comes first, for it serves every template.
+    ways = [way for one in own for way in one.get(PROVENANCE_KEY, ())]
+    ways.sort(key=lambda way: -way["lead"])
+    return {
+        "versions": own[0]["versions"] | {"lrexplore": __version__},
+        "inputs": {detector: sorted(lines) for detector, lines in inputs.items()},
+        "bank": " + ".join(dict.fromkeys(one["bank"] for one in own)),
+        PROVENANCE_KEY: ways[:1] + [way for before, way in pairwise(ways) if way != before],
+        "cpu_seconds": dict(cpu_seconds),
+        "wall_seconds": sum(one["wall_seconds"] for one in own),
+        "merged": [{"name": p.name, "versions": p.products.provenance["versions"]} for p in parts],
+    }
+
+
+def merge(
+    runs: Iterable[Given],
+    *,
+    config: Config | PathLike | None = None,
+    output: PathLike | None = None,
+) -> Run:
+    """Join runs into one, with a common background and false-alarm rate.
+
+    The runs may be split by time, by bank or both, but together must have searched each template
+    exactly once at each time, with the same filter settings. Either all have injections or none.
+
+    Args:
+        runs: Runs or their files, in any order. A merged run can be merged again.
+        config: How to rank the result: a `Config`, a TOML file or a preset's name. It is needed
+            only if the runs are ranked differently.
+        output: Save the run here. The file appears only once it is complete, and the runs that
+            were given are never changed.
+    """
+    runs = [runs] if isinstance(runs, Run | str | os.PathLike) else list(runs)
+    if len(runs) < 2:
+        raise InputError(f"merging needs two or more runs, not {len(runs)}")
+    target = check_output(output) if output is not None else None
+    parts = [_part(given, number) for number, given in enumerate(runs, 1)]
+    paths = [os.path.expanduser(given) for given in runs if not isinstance(given, Run)]
+    if target and target.exists() and any(map(target.samefile, paths)):
+        raise InputError(f"{output} is one of the runs to be merged; choose another name")
+    check_alike(parts, same_ranking=config is None)
+    layout, own_config = Layout(parts), parts[0].config
+    # Settings that cannot be applied are refused before the work is done.
+    ranking = Run(parts[0].products, own_config).rerank(config).config
+    campaign, (candidates, details) = _campaign(layout), _zero_lag(layout)
+    planted = [part.products.planted for part in parts if part.products.planted is not None]
+    products = Products(
+        CandidateStore(_observation(runs, layout, own_config), candidates, _slides(layout)),
+        _notes(layout),
+        _provenance(parts),
+        details,
+        campaign,
+        distinct_rows(planted)[0] if planted else None,
+    )
+    run = Run(products, ranking)
+    if target:
+        run.save(target)
+    return run

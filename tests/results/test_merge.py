@@ -1,0 +1,132 @@
+import os
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrexplore as lx
+from lrexplore.pipeline.merging import merge
+from lrexplore.results import pieces, runfile
+
+START = 1_240_000_000
+TIMES = START + np.array([40.4, 170.6])
+CONFIG = lx.Config(epoch_length=128, psd_length=96, slide_time=2e4, noise_draws=10_000)
+BANK = lx.Bank([30, 33, 36, 39, 58, 64, 70], [28, 29, 30, 31, 52, 55, 60])
+MASSES = {"light": (0, 45), "heavy": (45, 90)}
+# The spans overlap by the seconds that each leaves unsearched at its edge.
+SPANS = {"early": (START, START + 112), "late": (START + 108, START + 220)}
+DATA = lx.Simulation(
+    dict.fromkeys(["H1", "L1"], "ligo-o3"),
+    220,
+    START,
+    seed=4,
+    signals=lx.make_injections(gps=TIMES, mass1=[35, 64], mass2=[30, 55], distance=[900, 1300]),
+)
+INJECTIONS = lx.make_injections(gps=TIMES + 25, mass1=[64, 35], mass2=[55, 30], distance=800)
+
+
+def search(data=DATA, **options):
+    options = {"bank": BANK, "config": CONFIG, "injections": INJECTIONS} | options
+    return lx.search(data, workers=1, progress=False, **options)
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("parts")
+    paths = {f"{a}-{b}": folder / f"{a}-{b}.h5" for a in SPANS for b in MASSES}
+    for name, path in paths.items():
+        when, which = name.split("-")
+        search(span=SPANS[when], chirp_mass=MASSES[which], output=path)
+    return paths
+
+
+@pytest.fixture(scope="module")
+def merged(files):
+    return merge(files.values())
+
+
+def test_runs_split_by_time_and_bank_give_the_events_of_one_search(merged):
+    whole = search()
+    assert merged.live_time == whole.live_time
+    assert np.array_equal(merged.bank.mass1, whole.bank.mass1)
+    ours, theirs = (run.events().iloc[:2].sort_values("gps") for run in (merged, whole))
+    assert ours["gps"].to_numpy() == pytest.approx(TIMES, abs=0.05)
+    for one, other in [(ours, theirs), (merged.found_missed(), whole.found_missed())]:
+        assert list(one["template"]) == list(other["template"])
+        assert one["gps"].to_numpy() == pytest.approx(other["gps"].to_numpy(), abs=1e-3)
+        assert one["snr_net"].to_numpy() == pytest.approx(other["snr_net"].to_numpy(), rel=0.02)
+        assert one["ln_lr"].to_numpy() == pytest.approx(other["ln_lr"].to_numpy(), abs=1)
+    assert len(merged.planted()) == 2
+    skipped = merged.notes().query("kind == 'skipped'")
+    assert np.all((skipped["end"] <= START + 2) | (skipped["start"] >= START + 218))
+    for row, event in merged.events().iloc[:2].iterrows():
+        assert abs(merged.detail(row)["L1"].snr).max() == pytest.approx(event["snr_L1"], rel=0.005)
+
+
+def test_a_run_grows_in_any_order_and_through_files(files, merged, tmp_path):
+    night = merge([files["late-heavy"], files["late-light"]])
+    merge([night, files["early-heavy"], files["early-light"]], output=tmp_path / "all.h5")
+    pd.testing.assert_frame_equal(lx.open_run(tmp_path / "all.h5").events(), merged.events())
+
+
+def test_nights_may_differ_in_their_detectors(files):
+    alone = lx.Simulation({"V1": "ligo-o3"}, 32, START + 1000)
+    faint = lx.make_injections(gps=START + 1020, mass1=35, mass2=30, distance=500)
+    parts = [search(alone, chirp_mass=MASSES["light"], injections=faint), files["early-light"]]
+    run, early = merge(parts), lx.open_run(parts[1])
+    assert run.detectors == ("H1", "L1", "V1")
+    assert run.events()["snr_L1"].iloc[0] == early.events()["snr_L1"].iloc[0]
+    assert list(run.found_missed().sort_values("gps")["detectors"]) == ["H1L1", "V1"]
+
+
+def test_runs_that_do_not_fit_are_refused_by_name(files):
+    first, (_, heavy, late, _) = str(files["early-light"]), map(lx.open_run, files.values())
+
+    def changed(run, config=None, **products):
+        return lx.Run(replace(run._products, **products), config or run.config)
+
+    others = heavy._products.provenance | {"inputs": {"H1": ["other.h5"]}}
+    moved = replace(heavy._campaign, injections=replace(INJECTIONS, gps=TIMES + 30))
+    short = {"span": (START + 20, START + 80)}
+    for other, words in [
+        (first, "overlap: both searched GPS"),
+        (files["late-heavy"], "no run searched that time"),
+        (search(chirp_mass=MASSES["heavy"], **short), "differ in their epochs"),
+        (search(bank=BANK[:3], **short), "overlap without being equal"),
+        (changed(late, CONFIG.replace(f_low=25)), "filtered with f_low"),
+        (late.rerank(CONFIG.replace(cluster_window=2)), "ranked with cluster_window"),
+        (changed(late, campaign=None), "only one has injections"),
+        (changed(heavy, provenance=others), "different H1 strain"),
+        (changed(heavy, campaign=moved), "which lacks them"),
+    ]:
+        with pytest.raises(lx.InputError, match=words) as error:
+            merge([first, other])
+        assert "early-light.h5" in str(error.value)
+    with pytest.raises(lx.InputError, match="one of the runs"):
+        merge([first, late], output=first)
+
+
+def test_an_interrupted_merge_loses_nothing(files, tmp_path, monkeypatch):
+    before, output = [path.read_bytes() for path in files.values()], tmp_path / "all.h5"
+    output.write_text("an earlier result")
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(runfile, "_write_record", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        merge(files.values(), output=output)
+    assert output.read_text() == "an earlier result" and os.listdir(tmp_path) == ["all.h5"]
+    assert before == [path.read_bytes() for path in files.values()]
+
+
+def test_a_record_on_disk_ranks_and_saves_like_one_in_memory(files, merged, tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "ROWS_PER_PIECE", 5)
+    run = merge(files.values(), output=tmp_path / "all.h5")
+    for one in (run, lx.open_run(tmp_path / "all.h5").rerank()):
+        record, expected = one._observation.record, merged._observation.record
+        assert isinstance(record, pieces.RecordOnDisk) and len(record) == len(expected)
+        assert np.array_equal(np.sort(record.gps), np.sort(expected.gps))
+        assert np.array_equal(record.of(1, 1).snr, merged._observation.recorded(1, 1).snr)
+        pd.testing.assert_frame_equal(one.events(), merged.events(), check_exact=True)
