@@ -18,6 +18,7 @@ COMMANDS = (
     "search",
     "events",
     "rerank",
+    "merge",
     "compare",
     "tune",
     "simulate",

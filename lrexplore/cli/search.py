@@ -79,6 +79,8 @@ def run(args: argparse.Namespace) -> None:
         segments=args.segments,
         vetoes=args.vetoes,
         span=span,
+        psd=args.psd,
+        gates=args.gates,
         output=args.output,
         **options.workers(args),
     )

@@ -27,6 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--drift", type=float, default=0.0, metavar="X", help="rms fractional drift of sensitivity")
     add("--signals", metavar="FILE", help="add the signals of this injection file")
+    add(
+        "--signal-f-low",
+        type=float,
+        default=20.0,
+        metavar="HZ",
+        help="where they start: the f_low that you will search from (default %(default)s)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -54,6 +61,7 @@ def run(args: argparse.Namespace) -> None:
         drift=args.drift,
         glitches=GlitchModel().scaled(args.glitches) if args.glitches else None,
         signals=read_injections(args.signals) if args.signals else None,
+        signal_f_low=args.signal_f_low,
     )
     sources = tqdm(simulation.sources().values(), desc="simulate", unit="detector")
     print(*[path for source in sources for path in write_strain(source, args.output)], sep="\n")

@@ -60,26 +60,33 @@ def _bucket_level(floor: Array, cells: Array) -> float:
     return float(np.max(floor / np.maximum(rise, 1.0), where=witness, initial=0.0))
 
 
+def _bridged(cells: Array) -> Array:
+    """Return marked cells with the gaps that lines leave between them marked too."""
+    return cells | ndimage.binary_closing(cells, np.ones(_LINE_CELLS + 1, bool))
+
+
 def _flattened_wall(
     fine: Array, broad: Array, cells: Array, stopped: Array, averages: float
 ) -> Array:
     """Return the cells in which a high-pass has brought the seismic wall down, short of a stop."""
     none = np.zeros(len(cells), bool)
     in_wall, in_foot = (~stopped & (cells >= a) & (cells <= b) for a, b in (_WALL, _FOOT))
-    if min(in_wall.sum(), in_foot.sum()) < _LINE_CELLS:
-        return none
-    wall, foot = np.median(fine[in_wall]), np.median(fine[in_foot])
     best = broad[~stopped & (cells > _FOOT[1]) & (cells < _BUCKET[0])].min(initial=np.inf)
+    foot = np.median(fine[in_foot]) if in_foot.any() else np.inf
     if not (_NEXT_GENERATION < best < np.inf and np.isfinite(foot)):
         return none
-    above = broad[cells > _FOOT[1]]
-    if wall < _FLAT * best and foot > wall and above.max() > _FLAT * above.min():
-        return cells < (_WALL_END if foot > _LEAST_FOOT * best else _FOOT[1])
-    least = _LEAST_WALL_IF_SHORT if averages < _SHORT else _LEAST_WALL
-    if foot < _LEAST_FOOT * best or wall > least * foot:
+    wall = np.median(fine[in_wall]) if in_wall.sum() >= _LINE_CELLS else np.inf
+    has_foot, above = foot > _LEAST_FOOT * best, broad[cells > _FOOT[1]]
+    if wall < min(_FLAT * best, foot) and above.max() > _FLAT * above.min():
+        return cells < (_WALL_END if has_foot else _FOOT[1])
+    if not has_foot:
         return none
-    lowered = (broad < foot * (np.mean(_FOOT) / cells) ** 2) & (cells < _WALL_END)
-    return cells <= cells[lowered].max(initial=0.0)
+
+    lowered = (fine < foot * (np.mean(_FOOT) / cells) ** 2) & (cells < _WALL_END)
+    if wall < foot * (_LEAST_WALL_IF_SHORT if averages < _SHORT else _LEAST_WALL):
+        return cells <= cells[lowered].max(initial=0.0)
+    # A stop band's skirt does not show as a slope where the wall rises as fast as the filter falls.
+    return ndimage.binary_propagation(stopped, mask=_bridged(stopped | lowered))
 
 
 def _with_skirts(stopped: Array, floor: Array) -> Array:
@@ -116,9 +123,9 @@ def filtered_out(frequency: Array, psd: Array, averages: float = 1e6) -> Array:
 
     bucket = _bucket_level(broad, cells)
     shallow, deep = (np.interp(cells, _DEPTH_FREQUENCIES, depth) for depth in (_SHALLOW, _DEEP))
-    low = fine < bucket / shallow
-    low |= ndimage.binary_closing(low, np.ones(_LINE_CELLS + 1, bool))
-    stopped = ndimage.binary_propagation(fine < bucket / deep, mask=low)
+    stopped = ndimage.binary_propagation(
+        fine < bucket / deep, mask=_bridged(fine < bucket / shallow)
+    )
     upwards, downwards = _with_skirts(stopped, fine), _with_skirts(stopped[::-1], fine[::-1])
     stopped = upwards | downwards[::-1]
     stop_band = (stopped | _flattened_wall(fine, broad, cells, stopped, averages))[cell_of]

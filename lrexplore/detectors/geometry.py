@@ -10,6 +10,8 @@ from lrexplore.arrays import Array
 from lrexplore.errors import InputError
 
 DETECTORS = ("H1", "L1", "V1", "K1")
+OTHER_DETECTORS = ("G1", "H2", "T1", "I1", "A1", "C1", "X1", "E0", "E1", "E2", "E3")
+"""Past and planned interferometers that files may name, and that cannot be searched."""
 
 
 def detector_name(name: str) -> str:

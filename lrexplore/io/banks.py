@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import lal
 import numpy as np
 
 from lrexplore import limits
@@ -15,7 +16,7 @@ from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.files import PathLike, atomic_output, file_kind, is_file
-from lrexplore.io.hdf5 import check_version, datasets, open_hdf5
+from lrexplore.io.hdf5 import as_text, check_version, datasets, open_hdf5
 from lrexplore.io.ligolw import read_tables
 from lrexplore.io.text import column_key, read_lines, split_table
 from lrexplore.resources import shipped
@@ -30,7 +31,15 @@ _TITLES = {
     "spin2z": ("spin2z", "s2z", "chi2", "chi2z", "spin2", "s2"),
     "f_lower": ("flower", "flow", "fmin"),
 }
-_IGNORED = ("spin1x", "spin1y", "spin2x", "spin2y", "eccentricity", "lambda1", "lambda2")
+# Columns that would change a template, by their titles in files and as `column_key` gives them.
+_IGNORED = (
+    *(f"{spin}{body}{axis}" for spin in ("spin", "s", "chi") for body in "12" for axis in "xy"),
+    *("chi_p", "eccentricity", "ecc", "e0", "lambda1", "lambda2", "lambda_tilde"),
+    *("dquad_mon1", "dquad_mon2", "redshift", "f_final"),
+)
+_OTHER_SPINS = ("chi_eff", "chi", "spin1_a", "spin2_a", "a1", "a2")  # matter if there is no spin1z
+_HARMLESS_END = 500.0  # Hz; a template that is cut off above this loses little SNR
+_MODELS = {"IMRPhenomD", "IMRPhenomXAS", ""}
 
 
 def shipped_banks() -> dict[str, Path]:
@@ -53,9 +62,7 @@ def read_bank(path_or_name: PathLike) -> Bank:
         raise InputError(f"{path} has no {needed}; a bank needs mass1 and mass2")
     if not len(columns["mass1"]):
         raise InputError(f"{path} holds no templates; check that it is the right file")
-    if ignored := [key for key in _IGNORED if np.nan_to_num(columns.pop(key, 0)).any()]:
-        message = f"{name}: {', '.join(ignored)} ignored; templates have masses and aligned spins"
-        warnings.warn(message, SearchWarning, stacklevel=2)
+    _drop_unused(columns, name)
     columns["f_lower"] = np.nan_to_num(columns.get("f_lower", np.zeros(())), posinf=np.inf)
     bank = Bank(**columns, name=name)
     for row in np.flatnonzero(bank.mass1 > HEAVIEST_MASS):
@@ -68,13 +75,33 @@ def read_bank(path_or_name: PathLike) -> Bank:
     return bank[first]
 
 
+def _drop_unused(columns: dict[str, Array], name: str) -> None:
+    """Take out the columns that templates do not have, and name those that would have mattered."""
+    unused = {key: columns.pop(key) for key in list(columns) if key not in _TITLES}
+    if columns.keys() & {"spin1z", "spin2z"}:
+        unused = {key: values for key, values in unused.items() if key not in _OTHER_SPINS}
+    if "f_final" in unused:
+        ringdown = 0.1 / (lal.MTSUN_SI * np.maximum(columns["mass1"] + columns["mass2"], 1e-3))
+        unused["f_final"] *= unused["f_final"] < np.minimum(ringdown, _HARMLESS_END)
+    models = set(map(as_text, unused.pop("approximant", ()))) - _MODELS
+    ignored = [key for key, values in unused.items() if np.nan_to_num(values).any()]
+    ignored += [f"approximant {' and '.join(sorted(models)[:3])}"] * bool(models)
+    if ignored:
+        warnings.warn(
+            f"{name}: {', '.join(ignored)} ignored; templates have masses and aligned spins, and "
+            "are whole waveforms of the search's own approximant",
+            SearchWarning,
+            stacklevel=3,
+        )
+
+
 def _check_size(path: PathLike, templates: int) -> None:
     limits.check_limit(f"the number of templates in {path}", templates, limits.MAX_TEMPLATES)
 
 
 def _from_hdf5(path: PathLike) -> dict[str, Array]:
     with open_hdf5(path) as file:
-        stored = datasets(file, (*_TITLES, *_IGNORED))
+        stored = datasets(file, (*_TITLES, *_IGNORED, *_OTHER_SPINS))
         if stored:
             check_version(file.attrs.get("format_version", 0), FORMAT_VERSION, path)
         for name, item in stored.items():
@@ -83,12 +110,13 @@ def _from_hdf5(path: PathLike) -> dict[str, Array]:
                 raise InputError(f"{path}: {name} must be one number for each template")
         if len({item.shape for item in stored.values()}) > 1:
             raise InputError(f"{path} has columns of unequal length; make the bank again")
-        return {name: item[()].astype(float) for name, item in stored.items()}
+        models = {k: np.unique(v[()]) for k, v in datasets(file, ["approximant"]).items()}
+        return {name: item[()].astype(float) for name, item in stored.items()} | models
 
 
 def _from_ligolw(path: PathLike) -> dict[str, Array]:
     # sngl_inspiral has no column for the lowest frequency; PyCBC keeps it in alpha6.
-    wanted = {"sngl_inspiral": (*_TITLES, *_IGNORED, "alpha6")}
+    wanted = {"sngl_inspiral": (*_TITLES, *_IGNORED, *_OTHER_SPINS, "alpha6")}
     table = read_tables(path, wanted, limits.MAX_TEMPLATES)["sngl_inspiral"]
     columns = {key.replace("alpha6", "f_lower"): np.array(v, float) for key, v in table.items()}
     return {k: v if k.startswith("mass") else np.nan_to_num(v) for k, v in columns.items()}
@@ -107,14 +135,17 @@ def _from_text(path: PathLike) -> dict[str, Array]:
         raise InputError(
             f"{path} needs a row of titles above its numbers: mass1, mass2, spin1z, spin2z"
         )
-    columns = {}
-    for name, titles in (_TITLES | {name: (name,) for name in _IGNORED}).items():
+    columns, unused = {}, (*_IGNORED, *_OTHER_SPINS)
+    for name, titles in (_TITLES | {name: (column_key(name),) for name in unused}).items():
         title = next((title for title in titles if title in header), None)
         if header.count(title or name) > 1:
             raise InputError(f"{path} has two columns titled {title}; remove one")
         if title:
-            blank = 0.0 if name in ("f_lower", *_IGNORED) else None
+            blank = 0.0 if name in ("f_lower", *unused) else None
             columns[name] = table.column(header.index(title), blank=blank)
+    if "approximant" in header:
+        at = header.index("approximant")
+        columns["approximant"] = np.array([row[at] for row in table.rows.values() if row[at:]])
     unread = [
         title for title in header if title.startswith(("spin", "chi")) and "chirp" not in title
     ]

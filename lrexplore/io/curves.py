@@ -44,6 +44,8 @@ def read_noise_curve(
         raise InputError(f"kind must be 'asd' or 'psd', not {kind!r}")
     path = Path(path_or_name) if is_file(path_or_name) else _lalsuite_file(os.fspath(path_or_name))
     if path is None:
+        if Path(path_or_name).suffix or os.sep in os.fspath(path_or_name):
+            raise InputError(f"there is no such file as {os.fspath(path_or_name)}; check the path")
         try:
             return design_curve(os.fspath(path_or_name))
         except InputError as error:

@@ -25,6 +25,15 @@ _REQUIRED = ("tc", "mass1", "mass2", "distance", "ra", "dec", "approximant")
 _SPINS = tuple(f"spin{body}{axis}" for body in "12" for axis in "xyz")
 _OPTIONAL = ("polarization", "inclination", "coa_phase", "f_ref", "f_lower", *_SPINS)
 _POLAR_SPINS = ("spin1_a", "spin2_a", "chi_eff", "chi_p")
+# Columns that change a waveform, and that `Injections` does not have. sim_inspiral has no columns
+# for tides or eccentricity, so programs keep them in its spare alphas.
+_IGNORED = (
+    *("lambda1", "lambda2", "dquad_mon1", "dquad_mon2", "eccentricity", "mean_per_ano"),
+    *("long_asc_nodes", "mode_array", "numrel_data", "f_final"),
+    *("amp_order", "amplitude_order", "phase_order", "spin_order", "tidal_order"),
+    *("alpha", *(f"alpha{n}" for n in range(1, 7)), *(f"dchi{n}" for n in range(8))),
+)
+_USUAL_F_LOW = 20.0  # Hz
 _LIGOLW_NAMES = {
     "geocent_end_time": "tc",
     "longitude": "ra",
@@ -78,7 +87,7 @@ def _from_hdf5(path: PathLike) -> dict[str, Any]:
             return read_table(group, Injections).columns()
         if as_text(file.attrs.get("injtype", "cbc")) != "cbc":
             raise InputError(f"{path} does not hold binary mergers; give a 'cbc' injection file")
-        names = (*_REQUIRED, *_OPTIONAL, *_POLAR_SPINS)
+        names = (*_REQUIRED, *_OPTIONAL, *_POLAR_SPINS, *_IGNORED)
         stored = datasets(file, names)
         _check_size(path, stored)
         # PyCBC keeps a parameter that all injections share as an attribute.
@@ -90,12 +99,14 @@ def _from_hdf5(path: PathLike) -> dict[str, Any]:
 
 
 def _from_ligolw(path: PathLike) -> dict[str, Any]:
-    names = (*_LIGOLW_NAMES, *_REQUIRED, *_OPTIONAL, "geocent_end_time_ns")
+    names = (*_LIGOLW_NAMES, *_REQUIRED, *_OPTIONAL, *_IGNORED, "geocent_end_time_ns")
     table = read_tables(path, {"sim_inspiral": names}, limits.MAX_INJECTIONS)["sim_inspiral"]
     columns: dict[str, Any] = {}
     for name, values in table.items():
         if name == "waveform":
             columns["approximant"] = [value or "" for value in values]
+        elif name in _IGNORED:
+            columns[name] = [value for value in values if value]
         elif (key := _LIGOLW_NAMES.get(name, name)) in _REQUIRED:
             columns[key] = np.array(values, float)
         else:
@@ -117,6 +128,7 @@ def _translated(given: dict[str, Any], path: PathLike) -> dict[str, Any]:
     column: dict[str, Array] = dict(zip(numbers, arrays, strict=True))
     models = np.atleast_1d(given["approximant"]).tolist()
     current = {model: _model(as_text(model), path) for model in dict.fromkeys(models)}
+    _warn_of_ignored(given, column["f_lower"], path)
     # With no reference frequency, LALSimulation defines the spins where the waveform starts.
     f_ref = np.where(column["f_ref"] == 0, column["f_lower"], column["f_ref"])
     kept = ("mass1", "mass2", "distance", "ra", "dec", "polarization", "inclination")
@@ -125,10 +137,36 @@ def _translated(given: dict[str, Any], path: PathLike) -> dict[str, Any]:
         "phase": column["coa_phase"],
         "spin1": np.column_stack([column[name] for name in _SPINS[:3]]),
         "spin2": np.column_stack([column[name] for name in _SPINS[3:]]),
-        "f_ref": np.where(f_ref == 0, 20.0, f_ref),
+        "f_ref": np.where(f_ref == 0, _USUAL_F_LOW, f_ref),
         "approximant": [current[model] for model in models],
         "population": "imported",
     }
+
+
+def _is_set(name: str, values: Any) -> bool:
+    """Return whether a column has any value but LAL's default: none, 0, or an order of −1."""
+    values = np.ravel(values)
+    if values.dtype.kind not in "biuf":
+        return any(as_text(value) not in ("", "None") for value in values.tolist())
+    return bool((values > 0).any() if name.endswith("order") else np.nan_to_num(values).any())
+
+
+def _warn_of_ignored(given: dict[str, Any], f_lower: Array, path: PathLike) -> None:
+    """Name what a file says of its waveforms that they will not have."""
+    ignored = [name for name in _IGNORED if _is_set(name, given.get(name, 0))]
+    if (f_lower > _USUAL_F_LOW).any():
+        ignored.append(f"a start at f_lower = {f_lower.max():g} Hz")
+    for model in dict.fromkeys(map(as_text, np.atleast_1d(given["approximant"]).tolist())):
+        order = _PN_ORDER.search(model.strip())
+        if "Taylor" in model and order and order[0] not in ("threePointFivePN", "pseudoFourPN"):
+            ignored.append(f"the order of {model}")
+    if ignored:
+        warnings.warn(
+            f"{path}: {', '.join(ignored)} ignored; injections are circular and without tides, "
+            "with all their model's terms, over the whole band that is searched",
+            SearchWarning,
+            stacklevel=5,
+        )
 
 
 def _model(waveform: str, path: PathLike) -> str:

@@ -1,12 +1,14 @@
 """Lists of GPS intervals, as text or LIGO_LW."""
 
+import re
+import warnings
 from collections.abc import Iterable
 
 from igwn_segments import segment, segmentlist
 
-from lrexplore.detectors.geometry import DETECTORS, detector_name
+from lrexplore.detectors.geometry import DETECTORS, OTHER_DETECTORS, detector_name
 from lrexplore.detectors.strain import Interval
-from lrexplore.errors import InputError
+from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.files import PathLike, file_kind
 from lrexplore.io.ligolw import read_tables
 from lrexplore.io.text import has_content, read_lines
@@ -15,6 +17,9 @@ from lrexplore.io.times import parse_time, time_column, time_columns, time_table
 _STARTS = ("start", "gpsstart", "starttime", "startgps", "begin", "from")
 _ENDS = ("end", "stop", "gpsend", "gpsstop", "endtime", "stoptime", "endgps", "to")
 _LENGTHS = ("duration", "length")
+_OWNERS = ("ifo", "ifos", "detector", "detectors", "instrument", "instruments", "det")
+# Columns that would change which time is meant. Every row is taken as it stands.
+_UNREAD = re.compile(r".*pad.*|cat|category|vetocategory|active|state|valid|use|enabled")
 _TABLES = {
     "segment": ("segment_def_id", "start_time", "start_time_ns", "end_time", "end_time_ns"),
     "segment_definer": ("segment_def_id", "ifos", "name"),
@@ -83,9 +88,26 @@ def _from_text(path: PathLike) -> dict[str | None, list[Interval]]:
     ends = starts + table.column(length or 0) if end is None else table.column(end, parse_time)
     lists: dict[str | None, list[Interval]] = {}
     for row, a, b in zip(table.rows.values(), starts.tolist(), ends.tolist(), strict=True):
-        detector = next((cell.upper() for cell in row if cell.upper() in DETECTORS), None)
-        lists.setdefault(detector, []).append((a, b))
+        for detector in _detectors_of(row, header, path) or [None]:
+            lists.setdefault(detector, []).append((a, b))
+    if unread := list(filter(_UNREAD.fullmatch, header)):
+        message = f"{path}: the columns {', '.join(unread)} are ignored; every row is used as it is"
+        warnings.warn(message, SearchWarning, stacklevel=2)
     return lists
+
+
+def _detectors_of(row: list[str], header: list[str], path: PathLike) -> list[str | None]:
+    """Return the detectors that a row names, as in ``G1``, ``H1L1`` or ``H1:FLAG``."""
+    titled = [cell for title, cell in zip(header, row, strict=False) if title in _OWNERS and cell]
+    for cell in titled or row:
+        names = cell.upper().split(":")[0]
+        if re.fullmatch(r"([A-Z]\d[ ,+&/]*)+", names):
+            found = re.findall(r"[A-Z]\d", names)
+            if titled or set(found) <= {*DETECTORS, *OTHER_DETECTORS}:
+                return found
+    if titled and titled[0].lower() not in ("all", "any", "*"):
+        raise InputError(f"{path}: {titled[0]!r} is not a detector; write H1, L1, V1, K1 or all")
+    return []
 
 
 def _from_ligolw(path: PathLike, flag: str | None) -> dict[str | None, list[Interval]]:
@@ -100,11 +122,12 @@ def _from_ligolw(path: PathLike, flag: str | None) -> dict[str | None, list[Inte
     flags: dict[str | None, set[object]] = {}
     for definer in chosen:
         ifos = (definer.get("ifos") or "").upper()
-        detectors: list[str | None] = [d for d in DETECTORS if d in ifos] if ifos else [None]
+        detectors: list[str | None] = re.findall(r"[A-Z]\d", ifos) if ifos else [None]
         owners[definer.get("segment_def_id")] = detectors
         for detector in detectors:
             flags.setdefault(detector, set()).add(definer.get("name"))
-    if (flag and not chosen) or any(len(found) > 1 for found in flags.values()):
+    several = any(len(flags.get(detector, ())) > 1 for detector in (None, *DETECTORS))
+    if (flag and not chosen) or several:
         raise InputError(
             f"{path} has the flags {', '.join(names)}; choose one by adding ',flag=NAME'"
         )

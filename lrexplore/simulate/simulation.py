@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
+import lrexplore
 from lrexplore.arrays import Array
 from lrexplore.detectors.curves import NoiseCurve
-from lrexplore.detectors.design import design_curve
 from lrexplore.detectors.geometry import detector_name, in_order
 from lrexplore.detectors.strain import Interval, Note, StrainSource
 from lrexplore.errors import InputError
@@ -27,17 +28,27 @@ _VERSION = 1  # of the samples; it enters the provenance, so raise it when they 
 _LAST_GPS = 2**31 - 1
 
 
+def _noise_curve(given: NoiseCurve | str | os.PathLike[str], detector: str) -> NoiseCurve:
+    if isinstance(given, NoiseCurve):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"the curve of {detector} must be a NoiseCurve, a file or a name")
+    # The readers are built on this package, so they are reached by their public name, when needed.
+    return lrexplore.read_noise_curve(given, detector=detector)
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """Strain of ``duration`` s from GPS ``start``, fixed by ``seed``.
 
-    ``curves`` gives each detector a noise curve or a design curve's name. ``drift`` is the rms
-    of the slow change in ln sensitivity. ``segments`` are the GPS intervals in which a detector
-    runs; one that is not named runs throughout. ``signals`` are at full strength from
-    ``signal_f_low`` Hz. The noise is the same with and without glitches and signals.
+    ``curves`` gives each detector a noise curve, its file or a design curve's name. ``drift`` is
+    the rms of the slow change in ln sensitivity. ``segments`` are the GPS intervals in which a
+    detector runs; one that is not named runs throughout. ``signals`` are at full strength from
+    ``signal_f_low`` Hz, which should be no higher than the search's ``f_low``. The noise is the
+    same with and without glitches and signals.
     """
 
-    curves: Mapping[str, NoiseCurve | str]
+    curves: Mapping[str, NoiseCurve | str | os.PathLike[str]]
     duration: int
     start: int = 1_240_000_000
     seed: int = 0
@@ -87,8 +98,7 @@ class Simulation:
     def noise_curves(self) -> dict[str, NoiseCurve]:
         """The curve of each detector, in the order H1, L1, V1, K1."""
         curves = {
-            detector_name(name): curve if isinstance(curve, NoiseCurve) else design_curve(curve)
-            for name, curve in self.curves.items()
+            detector_name(name): _noise_curve(curve, name) for name, curve in self.curves.items()
         }
         return {name: curves[name] for name in in_order(curves)}
 

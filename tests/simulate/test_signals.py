@@ -166,3 +166,20 @@ def test_optimal_snr_follows_from_the_horizon():
 def test_impossible_injections_are_refused(change, message):
     with pytest.raises(InputError, match=message):
         binary(30, 20, **change)
+
+
+def test_a_ringdown_above_the_first_nyquist_frequency_is_made_at_a_higher_rate():
+    light = dict(gps=1e9, mass1=2.7, mass2=2.03, spin1=(0, 0, 0.8), spin2=(0, 0, 0.8), distance=100)
+    curves = {"H1": design_curve("ligo-o3")}
+    snr = [
+        optimal_snr(make_injections(**light, f_ref=150, approximant=model), curves, f_low=150)
+        for model in ("SEOBNRv2", "IMRPhenomD")
+    ]
+    assert snr[0] == pytest.approx(snr[1], rel=0.03)
+
+
+def test_the_sky_turns_on_past_the_end_of_lals_times():
+    days, curves = 11_000 * 86_164.0905, {"H1": design_curve("ligo-o3")}
+    both = make_injections(gps=[1.3e9, 1.3e9 + days], mass1=30, mass2=30, distance=500, dec=0.4)
+    early, late = optimal_snr(both, curves)
+    assert late == pytest.approx(early, rel=0.01)

@@ -10,7 +10,7 @@ import h5py
 from lrexplore.detectors.strain import Note
 from lrexplore.errors import InputError
 from lrexplore.io.hdf5 import as_text, datasets, member, open_hdf5
-from lrexplore.io.strain.inputs import detector_in
+from lrexplore.io.strain.inputs import detector_in, foreign_detector
 from lrexplore.io.strain.recordings import (
     INJECTION_BITS,
     QUALITY_BITS,
@@ -19,6 +19,7 @@ from lrexplore.io.strain.recordings import (
     exact_time,
     mask_notes,
     read_dataset,
+    rounding_error,
 )
 
 _STARTS = ("Xstart", "x0", "start_time", "t0")
@@ -90,16 +91,19 @@ def _recording(path: Path, dataset: h5py.Dataset, gwosc: bool) -> Recording:
     if dataset.ndim != 1 or dataset.dtype.kind != "f" or unit != "s" or step == 0:
         raise InputError(f"{path}: {dataset.name} must be real samples, evenly spaced in seconds")
     stated = datasets(dataset.file, ["meta/Detector"]).get("meta/Detector") if gwosc else None
+    title = _title(dataset)
+    stored_start = next((dataset.attrs[name] for name in _STARTS if name in dataset.attrs), 0)
     return Recording(
         path.name,
         path,
-        dataset.name[1:],
+        title if foreign_detector(title) else dataset.name[1:],
         len(dataset),
         partial(read_dataset, path, dataset.name),
-        as_text(stated[()]) if stated else detector_in(f"{_title(dataset)} {dataset.name}"),
+        as_text(stated[()]) if stated else detector_in(f"{title} {dataset.name}"),
         None if start is None else exact_time(start, path),
         None if step is None else 1 / step,
         tuple(_quality(dataset.file, start or 0.0)) if gwosc else (),
+        start_error=rounding_error(stored_start),
     )
 
 

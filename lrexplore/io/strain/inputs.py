@@ -11,7 +11,7 @@ from urllib.parse import unquote, urlparse
 
 import numpy as np
 
-from lrexplore.detectors.geometry import DETECTORS, detector_name
+from lrexplore.detectors.geometry import DETECTORS, OTHER_DETECTORS, detector_name
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, existing_file, file_kind, is_file
 from lrexplore.io.text import parse_number, read_lines
@@ -69,8 +69,19 @@ def split_argument(text: str, known: tuple[str, ...]) -> tuple[str | None, str, 
     return detector, text, options
 
 
+def foreign_detector(text: str) -> str | None:
+    """Return the unknown detector that a file or channel name begins with, as ``E-E1_`` does."""
+    if standard := re.match(r"(?:([A-Z])-(?=\1\d[_-])|(?=..:))([A-Z]\d)", text):
+        return None if standard[2] in DETECTORS else standard[2]
+    loose = re.match(r"([A-Z]\d)[_.-]", text)
+    unknown = loose and loose[1] in OTHER_DETECTORS and not re.search("[HLK]1", text)
+    return loose[1] if loose and unknown else None
+
+
 def detector_in(text: str) -> str | None:
     """Return the one detector that a file or channel name mentions, if there is just one."""
+    if foreign_detector(text):
+        return None
     words = set(re.findall(r"[A-Z]+\d+", re.sub(r"(?i)_(4|16)_V\d(?=-)", "", text).upper()))
     # A lower-case v1 is a version, unless the name starts with it.
     if "V1" not in text and not text.startswith("v1"):

@@ -34,6 +34,8 @@ AGREEMENT = 1e-6
 TIMING = 1e-6
 """Sample times this close, in s, are the same: float64 holds a GPS time to 0.24 µs."""
 
+_STRAY_SAMPLES = 16  # so few, at the ends of a run of zeros, can be small by chance
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -190,7 +192,7 @@ def _faults(piece: Piece, block: int, rate: int) -> Iterator[tuple[int, int, str
         finite, zero = np.isfinite(samples), samples == 0
         sound = finite & ~zero
         for low, high in empty_runs(samples, rate).tolist():
-            if sound[low:high].any():
+            if sound[low:high].sum() > _STRAY_SAMPLES:
                 sound[low:high] = False
                 yield first + low, first + high, EMPTY
         sizes = abs(samples[sound])

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lrexplore import limits
-from lrexplore.detectors.geometry import detector_name, in_order
+from lrexplore.detectors.geometry import DETECTORS, detector_name, in_order
 from lrexplore.detectors.strain import GATE, StrainSource
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.cache import content_digest, scratch_folder
@@ -21,7 +21,7 @@ from lrexplore.io.files import atomic_output, file_kind
 from lrexplore.io.segments import coalesced
 from lrexplore.io.strain.frames import frame_recordings
 from lrexplore.io.strain.hdf5 import hdf5_recordings
-from lrexplore.io.strain.inputs import Entry, StrainFile, detector_in, entries
+from lrexplore.io.strain.inputs import Entry, StrainFile, detector_in, entries, foreign_detector
 from lrexplore.io.strain.join import TIMING, extent, join
 from lrexplore.io.strain.recordings import (
     STANDARD_NAME,
@@ -49,6 +49,7 @@ __all__ = ["StrainFile", "open_strain"]
 _LOG = logging.getLogger("lrexplore")
 _READERS = {"hdf5": hdf5_recordings, "frame": frame_recordings}
 _LONGEST_IN_MEMORY = 2**18
+_COARSEST_START = 1e-4  # s; well within the accuracy of an arrival time
 
 
 def open_strain(
@@ -140,38 +141,83 @@ def _in_memory(series: Any) -> Recording:
     return Recording(name, digest, title, len(samples), read, detector_in(title), gps, 1 / step)
 
 
-def _completed(recording: Recording, given: StrainFile) -> Recording:
-    """Fill in what the content lacks: from the user first, then from the file's name."""
+def _warn(message: str) -> None:
+    warnings.warn(message, SearchWarning, stacklevel=3)
+
+
+def _detector(recording: Recording, given: StrainFile) -> str:
+    """Return a recording's detector: from its content, then the user, then its name."""
     name, stated = recording.name, recording.detector
-    named, standard = detector_in(name), STANDARD_NAME.fullmatch(name)
     if stated and given.detector not in (None, stated):
         raise InputError(f"{name} holds {stated}, not {given.detector}; correct the detector")
+    foreign = foreign_detector(recording.channel) or foreign_detector(name)
+    named = foreign or detector_in(name)
     detector = stated or given.detector or named
+    remedy = "H1=PATH" if given.path else "{'H1': series}"
     if detector is None:
-        remedy = "H1=PATH" if given.path else "{'H1': series}"
         raise InputError(f"{name} does not say which detector it is from; give it as {remedy}")
-    if named not in (None, detector):
-        warnings.warn(
-            f"{name} is read as {detector}, despite its name", SearchWarning, stacklevel=2
+    if detector not in DETECTORS:
+        raise InputError(
+            f"{name} is from {detector}, an unknown detector; only {', '.join(DETECTORS)} can be "
+            "searched. Leave it out"
+            + ("" if stated else f", or put it at one of their sites as {remedy}")
         )
+    if named not in (None, detector):
+        _warn(f"{name} is read as {detector}, despite its name" + f" {foreign}" * bool(foreign))
+    return detector
 
+
+def _start(recording: Recording, given: StrainFile, named: Fraction | None) -> Fraction | None:
+    """Return a recording's start: from its content, then the user, then its name."""
     # gwpy and PyCBC store a start of 0 when they were given none.
-    start, rate = recording.start or None, recording.sample_rate
-    if given.start is not None:
-        gps = parse_time(given.start)
-        if start and abs(start - Fraction(gps)) > TIMING:
-            raise InputError(f"{name} starts at {float(start):.6f}, not {gps}; leave out start=")
-        start = start or Fraction(gps)
+    name, start, error = recording.name, recording.start or None, recording.start_error
+    told = None if given.start is None else Fraction(parse_time(given.start))
+    if start and told is not None and abs(start - told) > max(TIMING, error):
+        raise InputError(
+            f"{name} starts at {float(start):.6f}, not {float(told)}; leave out start="
+        )
+    if start and error > _COARSEST_START:
+        if told is None and (named is None or abs(named - start) > error):
+            raise InputError(
+                f"{name} stores its start in single precision, so {float(start):.0f} may be off "
+                f"by {error / 2:g} s; add ',start=GPS' to its path"
+            )
+        start = None
+    return next((time for time in (start, told, named) if time is not None), recording.start)
+
+
+def _rate_from_name(recording: Recording, duration: int) -> float:
+    """Return the rate at which the samples fill the duration in the file's name."""
+    rate = recording.length / duration
+    guess = f"{recording.name} states no sample rate; if it lasts the {duration} s of its name, "
+    if not (math.log2(rate or 1).is_integer() or rate % 1000 == 0):
+        raise InputError(
+            f"{guess}that is {rate:.8g} Hz, so it was probably cropped; add ',rate=HZ' to its path"
+        )
+    _warn(f"{guess}that is {rate:g} Hz, which is assumed; add ',rate=HZ' to its path to be sure")
+    return rate
+
+
+def _completed(recording: Recording, given: StrainFile) -> Recording:
+    """Fill in what the content lacks: from the user first, then from the file's name."""
+    name, standard = recording.name, STANDARD_NAME.fullmatch(recording.name)
+    named_start = Fraction(standard["start"]) if standard else None
+    duration = int(standard["duration"]) if standard else 0
+    detector, start = _detector(recording, given), _start(recording, given, named_start)
+    rate = recording.sample_rate
     if rate and given.sample_rate and not math.isclose(rate, given.sample_rate, rel_tol=1e-6):
         raise InputError(f"{name} is at {rate:g} Hz, not {given.sample_rate:g}; leave out rate=")
     rate = rate or given.sample_rate
-    if start is None:
-        start = Fraction(standard["start"]) if standard else recording.start
-    if rate is None and standard and int(standard["duration"]):
-        rate = recording.length / int(standard["duration"])
+    if rate is None and duration:
+        rate = _rate_from_name(recording, duration)
     if start is None or rate is None:
         lacks = ",start=GPS" * (start is None) + ",rate=HZ" * (rate is None)
         raise InputError(f"{name} does not say when it was sampled; add {lacks!r} to its path")
+    if start is named_start and rate > 0 and abs(recording.length / rate - duration) >= 1:
+        _warn(
+            f"{name} lasts {recording.length / rate:g} s, not the {duration} s of its name; the "
+            "start in its name is assumed. Add ',start=GPS' to its path to be sure"
+        )
     low, high = limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE
     if not (low - 1e-3 <= rate <= high + 1e-3 and math.isclose(rate, round(rate), rel_tol=1e-7)):
         raise InputError(

@@ -43,6 +43,7 @@ class Recording:
 
     ``origin`` is the file that they came from, or the digest of a series in memory. What the
     origin does not say is None. ``block`` is how many samples are best read at once.
+    ``start_error`` is how far off, in s, a start may be that was stored with too few digits.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Recording:
     sample_rate: float | None = None
     notes: tuple[Note, ...] = ()
     block: int = BLOCK
+    start_error: float = 0.0
 
 
 def read_dataset(path: Path, name: str, first: int, last: int) -> Array:
@@ -98,3 +100,10 @@ def exact_time(gps: float, source: object) -> Fraction:
     if not math.isfinite(gps):
         raise InputError(f"the start of {source} is {gps}; it must be a GPS time")
     return Fraction(float(gps))
+
+
+def rounding_error(gps: object) -> float:
+    """Return the step in s of the type that a time was stored in, if that is less than double."""
+    value = np.asarray(gps)
+    coarse = value.dtype.kind == "f" and value.dtype.itemsize < 8
+    return float(np.spacing(abs(value)).max()) if coarse else 0.0

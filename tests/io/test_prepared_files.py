@@ -1,0 +1,153 @@
+"""Files that say something other than what a reader would assume: honoured, or named."""
+
+import h5py
+import numpy as np
+import pytest
+from gwpy.timeseries import TimeSeries
+
+import lrexplore as lx
+from lrexplore.cli import main
+from lrexplore.detectors.strain import GATE
+from lrexplore.io.gates import gates_by_detector
+from lrexplore.io.strain.opening import open_strain
+
+START, RATE = 1_126_259_446, 1024
+SAMPLES = 1e-21 * np.random.default_rng(5).normal(size=32 * RATE)
+
+
+def series(samples=SAMPLES, **options):
+    return TimeSeries(samples, t0=START, sample_rate=RATE, **options)
+
+
+def written(folder, name, text):
+    (folder / name).write_text(text)
+    return folder / name
+
+
+@pytest.mark.parametrize("title", ["label", ""])
+def test_an_empty_first_column_shifts_nothing(tmp_path, title):
+    text = f"{title},mass1,mass2,mchirp\n,36,29,28.1\n,14,8,9.1\n"
+    bank = lx.read_bank(written(tmp_path, "bank.csv", text))
+    assert (bank.mass1.tolist(), bank.mass2.tolist()) == ([36, 14], [29, 8])
+
+
+@pytest.mark.parametrize(
+    ("title", "value"),
+    [("s1x", 0.3), ("ecc", 0.1), ("lambda_1", 300), ("a1", 0.5), ("approximant", "TaylorF2")],
+)
+def test_bank_columns_that_change_the_physics_are_named(tmp_path, title, value):
+    with pytest.warns(lx.SearchWarning, match=f"{title.replace('_', '')}.* ignored"):
+        lx.read_bank(written(tmp_path, "bank.csv", f"mass1,mass2,{title}\n36,29,{value}\n"))
+
+
+def test_a_ligolw_bank_has_distinct_template_ids(tmp_path):
+    from lrexplore.io.ligolw import read_tables
+
+    lx.write_bank(lx.Bank([30, 20, 10], [9, 8, 7]), tmp_path / "bank.xml")
+    table = read_tables(tmp_path / "bank.xml", {"sngl_inspiral": ["Gamma0"]})["sngl_inspiral"]
+    assert table["Gamma0"] == [0, 1, 2]
+
+
+def test_injection_columns_that_change_the_physics_are_named(tmp_path):
+    with h5py.File(tmp_path / "injections.hdf", "w") as file:
+        file["tc"], file["lambda1"], file["eccentricity"] = [START], [400.0], [0.0]
+        file.attrs.update(mass1=1.4, mass2=1.4, distance=40, ra=0, dec=0, phase_order=-1)
+        file.attrs.update(approximant="TaylorF2", f_lower=30)
+    with pytest.warns(lx.SearchWarning, match=r": lambda1, a start at f_lower = 30 Hz ignored"):
+        lx.read_injections(tmp_path / "injections.hdf")
+
+
+def test_a_rate_is_not_guessed_in_silence(tmp_path):
+    path = tmp_path / f"H-H1_MINE-{START}-16.npy"
+    np.save(path, SAMPLES[: 28 * RATE])
+    with pytest.raises(lx.InputError, match="probably cropped"):
+        open_strain(path)
+    with pytest.warns(lx.SearchWarning, match="lasts 28 s, not the 16 s"):
+        assert open_strain(f"{path},rate={RATE}")["H1"].segments == ((START, START + 28),)
+    np.save(path, SAMPLES)
+    with pytest.warns(lx.SearchWarning, match="2048 Hz, which is assumed"):
+        open_strain(path)
+
+
+def test_a_start_in_single_precision_is_not_believed(tmp_path):
+    path = tmp_path / "H1.h5"
+    with h5py.File(path, "w") as file:
+        file.create_dataset("strain", data=SAMPLES).attrs.update(x0=np.float32(START), dx=1 / RATE)
+    with pytest.raises(lx.InputError, match="single precision"):
+        open_strain(path)
+    whole = ((START, START + 32),)
+    assert open_strain(f"{path},start={START}")["H1"].segments == whole
+    assert open_strain(path.rename(tmp_path / f"H-H1_X-{START}-32.h5"))["H1"].segments == whole
+
+
+@pytest.mark.parametrize("name", [f"E-E1_MDC_V1-{START}-32.gwf", "mdc_V1.gwf", "mdc_V1.h5"])
+def test_a_foreign_detector_is_not_taken_for_virgo(tmp_path, name):
+    series(name="E1:STRAIN", channel="E1:STRAIN").write(tmp_path / name)
+    with pytest.raises(lx.InputError, match="is from E1, an unknown detector"):
+        open_strain(tmp_path / name)
+    with pytest.warns(lx.SearchWarning, match="read as V1, despite its name E1"):
+        open_strain({"V1": tmp_path / name})
+
+
+def test_a_veto_applies_to_the_detectors_that_it_names(tmp_path):
+    rows = [("G1", 0, 4), ("H1L1", 4, 6), ("L1:SOME_FLAG", 6, 8), ("all", 30, 32)]
+    text = "".join(f"{ifo},{START + a},{START + b},2\n" for ifo, a, b in rows)
+    path = written(tmp_path, "vetoes.csv", f"ifo,start,end,start_pad\n{text}")
+    with pytest.warns(lx.SearchWarning, match="startpad are ignored"):
+        sources = open_strain(dict.fromkeys(["H1", "L1", "V1"], series()), vetoes=path)
+    kept = {d: (np.array(one.segments) - START).tolist() for d, one in sources.items()}
+    assert kept == {"H1": [[0, 4], [6, 30]], "L1": [[0, 4], [8, 30]], "V1": [[0, 30]]}
+
+
+@pytest.mark.parametrize("taper", [0.0625, 0.25, 1.0])
+@pytest.mark.parametrize("files", [1, 2])
+def test_a_gate_is_found_with_its_taper_even_across_two_files(taper, files):
+    gated = series().to_pycbc().gate(START + 16, window=0.25, method="taper", taper_width=taper)
+    parts = [gated] if files == 1 else [gated[: 16 * RATE], gated[16 * RATE :]]
+    source = open_strain({"H1": parts})["H1"]
+    (gate,) = source.flags
+    assert source.segments == ((START, START + 32),) and gate.label == GATE
+    for reach in (START + 16 - gate.start, gate.end - START - 16):
+        assert 0.6 * taper < reach - 0.25 < 1.7 * taper
+
+
+def test_strain_that_is_all_but_zero_is_left_out_with_its_taper():
+    window = np.sin(np.pi / 2 * np.clip((np.arange(32 * RATE) / RATE - 20) / 3, 0, 1)) ** 2
+    ((first, last),) = open_strain({"H1": series(SAMPLES * (window + 1e-8))})["H1"].segments
+    assert 23 <= first - START <= 24 and last == START + 32
+
+
+def test_gating_files(tmp_path):
+    path = written(tmp_path, "gates.txt", f"{START}.5 0.125 0.25\n{START + 9} 1 0\n")
+    found = list(gates_by_detector(f"L1={path}", ["H1", "L1"]))
+    assert found == [("L1", (START + 0.25, START + 0.75)), ("L1", (START + 8, START + 10))]
+    assert not list(gates_by_detector(written(tmp_path, "none.txt", "# no gates\n"), ["H1"]))
+    for text in (f"{START} {START + 1}\n", f"{START} {START + 1} 1\n", f"{START} -1 1\n"):
+        with pytest.raises(lx.InputError, match="half-width"):
+            list(gates_by_detector(written(tmp_path, "bad.txt", text), ["H1"]))
+
+
+def test_a_simulation_reads_a_curve_from_its_file(tmp_path):
+    path = written(tmp_path, "my-curve.txt", "10 1e-22\n100 4e-24\n2000 2e-23\n")
+    curve = lx.Simulation({"H1": str(path)}, 32).noise_curves["H1"]
+    assert np.sqrt(curve(np.array(100.0))) == pytest.approx(4e-24, abs=1e-30)
+    with pytest.raises(lx.InputError, match=r"no such file as missing\.txt; check"):
+        lx.Simulation({"H1": "missing.txt"}, 32)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "search H1={},rate=4096 -o {}",
+        "search H1.h5 --vetoes {} -o {}",
+        "rerank {} -o {}",
+        "tune {} --vary xi2 a b -o best.toml --plot {}",
+        "bank --from {} -o {}",
+        "bank demo --curve {} -o {}",
+    ],
+)
+def test_no_command_writes_over_an_input_under_another_name(tmp_path, capsys, command):
+    path = written(tmp_path, "input.csv", "precious")
+    (tmp_path / "link.csv").symlink_to(path)
+    assert main(command.format(path, tmp_path / "link.csv").split()) == 2
+    assert "would replace the input" in capsys.readouterr().err and path.read_text() == "precious"
