@@ -15,18 +15,24 @@ from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, existing_file
 from lrexplore.io.sgnl import documents
 from lrexplore.io.sgnl.likelihood_ratio import (
+    RATIO_BINS,
     SHAPE,
+    SNR_BINS,
     LikelihoodRatio,
+    bin_centres,
+    bin_edges,
     read_likelihood_ratio,
 )
 from lrexplore.io.sgnl.svd_bank import SvdBank, read_svd_bank
 from lrexplore.io.sgnl.triggers import read_triggers
+from lrexplore.models.noise_density import NoiseXi2
 from lrexplore.ranking.signal.xi2_model import SignalXi2, Xi2Moments
 
 DEFAULT_RANGE = (0.001, 0.3)
 """SGNL's mismatch range, which is taken to apply where no file records one."""
 
 _SUFFIXES = (".xml", ".xml.gz", ".sqlite")
+_THRESHOLD = 4.0  # gw-strike discards counts below this SNR
 
 
 class Files:
@@ -51,6 +57,7 @@ class Files:
 
         self._given = given
         self._own_models: dict[str, SignalXi2] = {}
+        self._noise_models: dict[str, NoiseXi2] = {}
         banks = {path: read_svd_bank(path) for path in of_kind(documents.SVD_BANK)}
         ratios = {path: read_likelihood_ratio(path) for path in of_kind(documents.LIKELIHOOD_RATIO)}
         self._template_ids = _common_templates(banks, ratios)
@@ -127,6 +134,19 @@ class Files:
             return self.background.noise[name]
         return np.zeros(SHAPE)
 
+    def noise_xi2(self, detector: str | None = None) -> NoiseXi2:
+        """Return P(ξ² | ρ, noise): SGNL's counts, smoothed as lrexplore smooths its own."""
+        name = self.detector(detector)
+        if name not in self._noise_models:
+            counts = self.noise_counts(name)
+            if not counts[bin_edges(SNR_BINS)[1:] > _THRESHOLD].any():
+                raise InputError(
+                    f"these files have no noise counts of {name}; add the likelihood-ratio file "
+                    "that sgnl-inspiral wrote"
+                )
+            self._noise_models[name] = _noise_model(counts, self.bank(name) if self.banks else None)
+        return self._noise_models[name]
+
     def xi2_terms(self, mismatch_range: ArrayLike | None = None) -> pd.DataFrame:
         """Return how the ξ² term of ln L would move under our model with another mismatch range.
 
@@ -141,6 +161,8 @@ class Files:
             - ``gps``, ``detector``, ``snr``, ``xi2_sgnl``: the trigger; its time is in s.
             - ``ln_signal_sgnl``, ``ln_signal``: ln P(ξ² | ρ, signal) of `sgnl_signal_xi2`, and of
               `signal_xi2` with this range.
+            - ``ln_noise``: ln P(ξ² | ρ, noise) of `noise_xi2`; empty without noise counts. The
+              term is a signal column less this one.
             - ``shift``: ``ln_signal`` less ``ln_signal_sgnl``.
         """
         if self.triggers is None:
@@ -152,6 +174,7 @@ class Files:
             own = events.reindex(columns=["gps", f"dt_{name}", f"snr_{name}", f"xi2_sgnl_{name}"])
             own = own.dropna()
             gps, delay, snr, xi2 = own.to_numpy(float).T
+            has_noise = self.noise_counts(name).any()
             part = {
                 "event": own.index,
                 "gps": gps + delay,
@@ -160,10 +183,32 @@ class Files:
                 "xi2_sgnl": xi2,
                 "ln_signal_sgnl": self.sgnl_signal_xi2(name).logpdf(xi2, snr),
                 "ln_signal": self.signal_xi2(name, mismatch_range).logpdf(xi2, snr),
+                "ln_noise": self.noise_xi2(name).logpdf(xi2, snr) if has_noise else np.nan,
             }
             parts.append(pd.DataFrame(part))
         table = pd.concat(parts).sort_values(["event", "detector"], ignore_index=True)
         return table.assign(shift=table["ln_signal"] - table["ln_signal_sgnl"])
+
+
+def _noise_model(counts: Array, svd: SvdBank | None) -> NoiseXi2:
+    """Return the density of a histogram, each bin taken as so many triggers at its centre."""
+    row, column = np.nonzero(counts * (bin_edges(SNR_BINS)[1:, None] > _THRESHOLD))
+    snr = np.maximum(bin_centres(SNR_BINS)[row], _THRESHOLD)
+    xi2, weights = bin_centres(RATIO_BINS)[column] * snr**2, counts[row, column]
+    if svd is not None:
+        return NoiseXi2.from_triggers(
+            snr,
+            xi2,
+            weights=weights,
+            variance=svd.moments[0],
+            templates=len(svd.bank),
+            chirp_mass=float(np.median(svd.bank.chirp_mass)),
+        )
+    # Without a bank, the variance in Gaussian noise comes from the quartiles, 1.349 σ apart.
+    low, high = np.quantile(xi2, [0.25, 0.75], weights=weights, method="inverted_cdf")
+    if not high > low:
+        raise InputError("the noise counts are too few to give a width; add this bin's SVD bank")
+    return NoiseXi2.from_triggers(snr, xi2, weights=weights, variance=((high - low) / 1.349) ** 2)
 
 
 def _settings(svd: SvdBank) -> Config:

@@ -67,6 +67,8 @@ def sgnl_mismatch(
     ends = np.array([_central(model, np.array([snr])) for model in models.values()])
     cut = np.geomspace(ends.min() / 1.4, ends.max() * 1.6, 100)
     slices = {key: model.pdf(cut, snr) for key, model in models.items()}
+    if histogram.any():
+        slices["noise"] = files.noise_xi2(name).pdf(cut, snr)
     return SgnlMismatch(
         name,
         ours.mismatch_range,

@@ -39,6 +39,19 @@ def test_the_sums_give_the_stored_table_which_integrates_to_one(files):
     assert np.trapezoid(stored.pdf(xi2, snr), xi2) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize("with_bank", [True, False])
+def test_the_noise_model_follows_the_counts(with_bank, files, real_data):
+    if not with_bank:
+        files = lx.sgnl.open_files(real_data / "sgnl" / "sim-heavy-LR.xml.gz")
+    model, ratio = files.noise_xi2("L1"), files.background
+    assert isinstance(model, lx.models.NoiseXi2)
+    row = np.searchsorted(ratio.snr_edges, 4.2) - 1
+    snr, counts = ratio.snr_edges[row : row + 2].mean(), ratio.noise["L1"][row]
+    measured = np.interp([0.1, 0.5, 0.9], np.cumsum(counts) / counts.sum(), ratio.ratio_edges[1:])
+    draws = model.sample(snr, size=20_000, seed=0)
+    assert np.quantile(draws, [0.1, 0.5, 0.9]) == pytest.approx(measured * snr**2, rel=0.05)
+
+
 @pytest.mark.parametrize("event", checks.EVENTS)
 def test_our_triggers_are_sgnls(event, real_data):
     pairs = checks.paired_triggers(real_data, event, every=8)
@@ -51,7 +64,7 @@ def test_our_triggers_are_sgnls(event, real_data):
 
 def test_a_narrow_range_favours_good_fits_and_punishes_the_rest(files):
     same, narrow = (files.xi2_terms(limits).query("detector == 'H1'") for limits in (None, NARROW))
-    assert len(same) == 18 and same[["shift"]].notna().all(axis=None)
+    assert len(same) == 18 and same[["ln_noise", "shift"]].notna().all(axis=None)
     fits = same["xi2_sgnl"] < 1.3
     assert same["shift"][fits].abs().max() < 0.1
     assert (narrow["shift"][fits & (narrow["snr"] > 20)] > 0.1).all()
@@ -88,6 +101,7 @@ def test_what_is_missing_or_does_not_belong_is_named(examples, real_data):
     alone = lx.sgnl.open_files(prior)
     for action, cause in [
         (lambda: lx.panels.mismatch(alone), "add this bin's SVD bank"),
+        (alone.noise_xi2, "no noise counts of H1"),
         (alone.xi2_terms, "add a trigger database"),
         (lambda: alone.sgnl_signal_xi2("V1"), "no V1"),
         (lambda: lx.sgnl.open_files(bank).signal_xi2("H1", (0.3, 0.1)), "low to high"),

@@ -17,8 +17,8 @@ from lrexplore.io.files import PathLike, existing_file, one_line
 from lrexplore.io.sgnl import documents
 from lrexplore.io.sgnl.svd_bank import PARAMETERS, SvdBank
 
-MAX_ROWS = 5_000_000
-"""In any one table. So many triggers take about 3 GB while they are read."""
+MAX_ROWS = 2_000_000
+"""In any one table. So many triggers take about 2 GB while they are read, at 1 kB each."""
 
 TIME_LAG = 1.5 / 2048
 """Seconds by which SGNL's times precede ours, to within a sample.
