@@ -113,7 +113,7 @@ def search(folder: Path, *arguments: object, **environment: str) -> dict[str, fl
     spent["work"] = len(run.bank) * run.live_time * len(run.detectors)
     stages = ", ".join(f"{k} {v:.1f}" for k, v in run.provenance["cpu_seconds"].items())
     print(
-        f"  lrexplore {spent['whole']:6.1f} s: start-up and opening {spent['before forecast']:.1f}, "
+        f"  lrexplore {spent['whole']:6.1f} s: start and opening {spent['before forecast']:.1f}, "
         f"{stages}, inner loop {spent['inner loop']:.1f}; the forecast of the rest was "
         f"{spent['forecast'] / (spent['whole'] - spent['before forecast']):.2f} × the truth",
         flush=True,
