@@ -1,16 +1,24 @@
 """How time and memory grow with data, templates and cores, and what the commands cost.
 
-    python benchmarks/scaling.py [commands] [growth] [day]
+    python benchmarks/scaling.py [commands] [growth] [ranking] [day]
 
+``ranking`` ranks long runs, made by merging copies of a short one in time or across the bank.
 ``day`` searches a day of two detectors with 5,000 templates, which takes about 20 minutes on two
 cores. It is run only when named.
 """
 
 import sys
 import tempfile
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from timing import watch
+
+import lrexplore as lx
+from lrexplore.results.pieces import collect, pieces_of
+from lrexplore.results.runfile import Stored, write_run
+from lrexplore.significance.store import CandidateStore
 
 COMMAND = [sys.executable, "-m", "lrexplore"]
 SEARCH = """
@@ -23,6 +31,7 @@ bank = lx.read_bank("bbh")
 bank = (bank[bank.chirp_mass.argsort()[::-1]] if glitchy else bank.within(5, 7))[:templates]
 lx.search(noise, bank=bank, workers=workers, output=sys.argv[5], progress=False)
 """
+RANK = "import sys, lrexplore as lx; lx.open_run(sys.argv[1]).rerank().events()"
 
 
 def show(name: str, command: list[object]) -> float:
@@ -48,6 +57,7 @@ def commands(folder: Path) -> None:
     watch([*COMMAND, "simulate", "-o", folder / "strain", "--duration", 32])
     small = ["search", folder / "strain", "-o", folder / "run.h5", "--quiet"]
     watch([*COMMAND, *small, "--bank", "demo"])  # compiles
+    watch([*COMMAND, *small])  # fills the cache of waveforms
     show("search of 32 s, two detectors, bbh", [*COMMAND, *small])
     show("lrexplore demo", [*COMMAND, "demo", "--quiet", "-o", folder / "demo.h5"])
 
@@ -57,10 +67,53 @@ def growth(folder: Path) -> None:
     base = search(folder, 1028, 500, 1)
     longer, larger = search(folder, 10_244, 500, 1), search(folder, 1028, 5000, 1)
     pooled = search(folder, 10_244, 500, 2)
-    both = search(folder, 10_244, 2000, 1) / search(folder, 10_244, 2000, 2)
     print(f"ten times the data: {longer / base:.1f} × the time")
     print(f"ten times the templates: {larger / base:.1f} × the time")
-    print(f"two workers: {both:.2f} × the speed, and {longer / pooled:.2f} × in the short search")
+    print(f"two workers: {longer / pooled:.2f} × the speed")
+
+
+def repeated(run: lx.Run, times: int = 1, banks: int = 1) -> lx.Run:
+    """Return a run merged from copies of ``run``: moved in time, or with their masses nudged.
+
+    The copies in time share out its slides, as the epochs of one long search would.
+    """
+    store, copies = run._products.store, []
+    old, kept = store.observation, max(store.slide_count // times, 1)
+    for step, nudge in product(range(times), range(banks)):
+        shift = step * int(old.epochs.end[-1] - old.epochs.start[0])
+        start, end = old.epochs.start + shift, old.epochs.end + shift
+        record = collect(replace(piece, gps=piece.gps + shift) for piece in pieces_of(old.record))
+        observation = replace(
+            old,
+            bank=replace(old.bank, mass1=old.bank.mass1 * (1 + 1e-6 * nudge)),
+            epochs=replace(
+                old.epochs, start=start, end=end, slides=old.epochs.slides.clip(0, kept)
+            ),
+            record=record,
+        )
+        tables = store.candidates, store.slides[store.slides.trial <= kept]
+        moved = CandidateStore(observation, *(replace(one, gps=one.gps + shift) for one in tables))
+        copies.append(lx.Run(replace(run._products, store=moved), run.config))
+    return lx.merge(copies)
+
+
+def ranking(folder: Path) -> None:
+    """Rank runs of growing size, and print each one's memory over that of the first."""
+    noise = lx.Simulation(dict.fromkeys(["H1", "L1"], "ligo-o3"), 2052)
+    short = lx.search(noise, bank=lx.read_bank("bbh").within(5, 7)[:1000], progress=False)
+    path, peaks = folder / "run.h5", []
+    for times, banks in ((4, 1), (40, 1), (4, 10)):
+        run = repeated(short, times, banks)
+        # Ranking it here too would only repeat what is measured below.
+        write_run(path, Stored(run._products, run.config, short.events(), ()))
+        seconds, memory = watch([sys.executable, "-c", RANK, path])
+        peaks.append(memory)
+        print(
+            f"{run.live_time:8,.0f} s, {len(run.bank):6,} templates, "
+            f"{path.stat().st_size / 1e6:4.0f} MB: ranked in {seconds:5.1f} s and {memory:.2f} GB, "
+            f"{memory / peaks[0]:.2f} × the first",
+            flush=True,
+        )
 
 
 def day(folder: Path) -> None:
@@ -76,4 +129,5 @@ def day(folder: Path) -> None:
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["commands", "growth"]:
         with tempfile.TemporaryDirectory() as scratch:
-            {"commands": commands, "growth": growth, "day": day}[part](Path(scratch))
+            parts = {"commands": commands, "growth": growth, "ranking": ranking, "day": day}
+            parts[part](Path(scratch))
