@@ -36,6 +36,7 @@ _MODULES = {
     "io.strain.inputs": ("StrainFile",),
     "results.run": ("Run", "open_run"),
     "pipeline.search": ("search",),
+    "pipeline.merging": ("merge",),
     "studies.tuning": ("compare", "sweep", "tune"),
     "studies.demo": ("demo_run",),
     "results.export": ("export",),

@@ -16,6 +16,7 @@ from lrexplore.models.network import SignalDetectors, set_codes
 from lrexplore.models.noise_density import NoiseXi2
 from lrexplore.models.time_phase import TemplateInNetwork, per_detector
 from lrexplore.ranking.noise.glitch_test import glitch_term
+from lrexplore.ranking.signal.detectors import supersets
 from lrexplore.ranking.signal.subthreshold import LAGS, ln_bayes_factor, subthreshold_term
 
 
@@ -135,8 +136,7 @@ class Subthreshold(TemplateInNetwork):
     def _quiet(self) -> Array:
         """P(the other detectors are quiet | these have triggers), for each set."""
         exactly = SignalDetectors(self.horizons, self.threshold)._chances
-        sets = np.arange(len(exactly))
-        return np.maximum(exactly, 1e-300) / (exactly @ (sets[:, None] & sets == sets))
+        return np.maximum(exactly, 1e-300) / (exactly @ supersets(len(self.detectors)))
 
     def logpdf(self, ln_b: ArrayLike, seen: Any) -> Array:
         """Return the term: B over the chance of staying quiet, which `SignalDetectors` counts.

@@ -152,7 +152,8 @@ class SignalSnrTimePhase(TemplateInNetwork):
     """P(ρ, Δt, Δφ | O, signal): do the detectors that have a trigger agree on one source?
 
     Equations ``dtdphi`` and ``dtdphi_1ifo`` of the paper. The density is per unit of each SNR, and
-    per s and rad of each difference. A trigger's phase is that of its complex SNR.
+    per s and rad of each difference. A trigger's phase is that of its complex SNR. It integrates to
+    1 within 3% for a pair, and within 20% for three detectors.
 
     Attributes:
         horizons: That of each detector with a trigger, in the order of the arrays' last axis.
@@ -183,8 +184,7 @@ class SignalSnrTimePhase(TemplateInNetwork):
 
     @cached_property
     def _volume(self) -> float:
-        sources = _DIRECTIONS * _ORIENTATIONS
-        found = volumes(self.detectors, self._horizon, self.threshold, False, sources)
+        found = volumes(self.detectors, self._horizon, self.threshold, True, _DIRECTIONS)
         return float(found.at_least[-1])
 
     def _ln_density(self, snr: Array, delay: Array, phase: Array) -> Array:

@@ -16,6 +16,7 @@ from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.observation import Observation
+from lrexplore.ranking.signal.pair_density import SNR_CAP
 from lrexplore.ranking.signal.sources import orientations, responses
 
 DISTANCE_MARGIN = 1.0
@@ -27,6 +28,10 @@ Some limit is needed: noise alone lifts ever more distant sources over the thres
 RANKING_SOURCES = 2048
 """Sources behind each of a run's tables. So few will do because they are spread evenly."""
 
+_TYPICAL_WEAKEST = 1.2
+"""A set's weakest SNR over the threshold, at which `Volumes.at_least` takes the errors. The median
+is 1.26; this value normalised the densities of six pairs best, all within 3%."""
+
 _SNR_STEP = 0.01  # of the table of P(above threshold), which then steps by under 0.4%
 _RATIO_STEP = 0.04  # horizon ratios are rounded to this in the logarithm, so that groups share sums
 
@@ -34,8 +39,8 @@ _RATIO_STEP = 0.04  # horizon ratios are rounded to this in the logarithm, so th
 class Volumes(NamedTuple):
     """Volumes per detector set, in units of the volume within horizon × 8 / threshold.
 
-    ``exactly`` is where just that set is above threshold. ``at_least`` is where, without noise,
-    all of it is; it normalises the density of SNRs, times and phases.
+    ``exactly`` is where just that set is above threshold. ``at_least`` is where all of it is,
+    given the errors that the density of SNRs, times and phases allows for; it normalises that.
     """
 
     exactly: Array
@@ -56,14 +61,14 @@ def _chance_above(threshold: float) -> Array:
 @kernel(fastmath=True, error_model="numpy")
 def _integrate(
     expected: Array, weight: Array, levels: Array, shells: Array, chance: Array
-) -> tuple[Array, Array]:
-    """Sum volumes over sources; ``expected`` ∝ SNR is horizon × |A|, as [source, detector].
+) -> Array:
+    """Sum `Volumes.exactly` over sources; ``expected`` ∝ SNR is horizon × |A|, as [source, detector].
 
     With noise, each source is placed where its best detector expects ``levels`` steps of SNR,
     in ``shells`` of relative volume. Without ``levels``, there is no noise.
     """
     count = expected.shape[1]
-    exactly, at_least = np.zeros(1 << count), np.zeros(1 << count)
+    exactly = np.zeros(1 << count)
     least, product = np.full(1 << count, np.inf), np.zeros((1 << count, len(levels)), np.float32)
     seen = np.zeros(len(levels), np.float32)
     for source in range(len(expected)):
@@ -72,8 +77,6 @@ def _integrate(
             best = max(best, expected[source, d])
             for others in range(1 << d):
                 least[others | 1 << d] = min(least[others], expected[source, d] ** 3)
-        for code in range(1, 1 << count):
-            at_least[code] += weight[source] * least[code]
         if len(levels) == 0:
             for code in range(1, 1 << count):
                 rival = 0.0
@@ -94,7 +97,46 @@ def _integrate(
                     product[others, k] *= 1 - seen[k]
         for code in range(1, 1 << count):
             exactly[code] += weight[source] * best**3 * product[code].sum()
-    return exactly / len(expected), at_least / len(expected)
+    return exactly / len(expected)
+
+
+@lru_cache(maxsize=4)
+def _errors(sources: int) -> Array:
+    """Return evenly spread normal deviates, [source, detector]."""
+    return special.ndtri((0.5 + np.outer(np.arange(sources), np.sqrt([2, 3, 7, 11]))) % 1)
+
+
+@kernel(fastmath=True, error_model="numpy")
+def _all_above(
+    expected: Array, weight: Array, errors: Array, columns: Array, weakest_snr: float
+) -> float:
+    """Return `Volumes.at_least` of the detectors in ``columns``.
+
+    Errors change the ratios of a source's SNRs, at a fixed network SNR, and with them the distance
+    at which the weakest falls below the threshold. Their size is that of `measuring_snr`.
+    """
+    total = 0.0
+    for source in range(len(expected)):
+        weakest, true_power, power, least = np.inf, 0.0, 0.0, np.inf
+        for d in columns:
+            weakest = min(weakest, expected[source, d] + 1e-30)
+        for d in columns:
+            true = expected[source, d] + 1e-30
+            snr = min(max(weakest_snr * true / weakest, 3.0), SNR_CAP)
+            variance = 1 / (snr**2 - 3)
+            # Three or more are fitted as complex SNRs, whose modulus errs upwards by about this.
+            bias = variance if len(columns) > 2 else 0.0
+            measured = true * np.exp(errors[source, d] * np.sqrt(variance) + bias)
+            true_power, power = true_power + true**2, power + measured**2
+            least = min(least, measured)
+        total += weight[source] * (least * np.sqrt(true_power / power)) ** 3
+    return total / len(expected)
+
+
+def supersets(count: int) -> Array:
+    """Return whether each set of ``count`` detectors holds each other, [set, subset]."""
+    sets = np.arange(1 << count)
+    return np.asarray(sets[:, None] & sets == sets)
 
 
 def volumes(
@@ -117,7 +159,14 @@ def volumes(
         inside = (threshold / snr[::2]) ** 3
         levels, shells = snr[1::2] / _SNR_STEP, inside[:-1] - np.append(inside[1:-1], 0)
     weight = orientations(directions * each, edge_on).weight
-    return Volumes(*_integrate(expected, weight, levels, shells, _chance_above(threshold)))
+    exactly = _integrate(expected, weight, levels, shells, _chance_above(threshold))
+    if not noise:
+        return Volumes(exactly, exactly @ supersets(len(detectors)))
+    errors, at_least = _errors(len(weight)), np.zeros(len(exactly))
+    for code in range(1, len(exactly)):
+        columns = np.array(members(code))
+        at_least[code] = _all_above(expected, weight, errors, columns, _TYPICAL_WEAKEST * threshold)
+    return Volumes(exactly, at_least)
 
 
 def checked_horizons(horizons: Mapping[str, float]) -> dict[str, float]:
