@@ -1,8 +1,8 @@
 """A compact-binary search ranked by a likelihood ratio.
 
-The names in ``__all__`` are the public interface, with those of `lrexplore.plots` and
-`lrexplore.panels`. The modules that define them are private and may move. Each name is imported
-when first used, so that importing the package is instant.
+The names in ``__all__`` are the public interface, with those in the ``__all__`` of `filters`,
+`models`, `sgnl`, `views`, `plots` and `panels`. The modules that define them are private and may
+move. Each name is imported when first used, so that importing the package is instant.
 """
 
 import sys
@@ -24,7 +24,6 @@ _MODULES = {
     "simulate.simulation": ("Simulation",),
     "coincidence.candidates": ("Candidates",),
     "ranking.factor": ("Factor",),
-    "ranking.observation": ("Observation",),
     "ranking.signal.detectors": ("network_probability",),
     "sensitivity.populations": ("Population",),
     "sensitivity.comparison": ("Comparison",),

@@ -18,6 +18,7 @@ WITH_EXAMPLES = [
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
-def test_examples(name):
+def test_examples(name, demo):
+    """`demo` has the demonstration run built once, for the examples that use it."""
     result = doctest.testmod(import_module(name), extraglobs={"np": np, "lx": lx})
     assert result.attempted and not result.failed

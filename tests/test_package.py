@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import lrexplore as lx
+from lrexplore.config import TERMS
 
 PACKAGE = Path(lx.__file__).parent
 LAYERS = [
@@ -58,4 +60,20 @@ def test_import_and_help_load_nothing_heavy():
 
 
 def test_every_public_name_exists_and_is_documented():
-    assert all(getattr(lx, name).__doc__ for name in lx.__all__)
+    for module in (lx, lx.filters, lx.models):
+        assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+def test_every_term_has_a_public_model():
+    classes = (getattr(lx.models, name) for name in lx.models.__all__)
+    assert {one.term for one in classes if hasattr(one, "term")} == set(TERMS)
+
+
+@pytest.mark.parametrize(
+    "method", ["events", "sensitive_volume", "efficiency", "counts", "groups", "notes"]
+)
+@pytest.mark.filterwarnings("ignore::lrexplore.SearchWarning")
+def test_the_help_of_a_table_names_its_columns(demo, method):
+    columns = getattr(demo, method)().columns
+    generic = {re.sub(r"_[HLVK]1$", "_D", re.sub(r"^term_.*", "term_<name>", c)) for c in columns}
+    assert not {name for name in generic if f"``{name}``" not in getattr(lx.Run, method).__doc__}

@@ -4,10 +4,7 @@ import numpy as np
 import pandas as pd
 
 import lrexplore as lx
-from lrexplore.detectors.geometry import light_travel_time
-from lrexplore.ranking.signal.moments import residual
-from lrexplore.ranking.signal.sources import responses, sky
-from validation.common import Section, design_whitener, engine_for
+from validation.common import Section
 
 # Component mass: N, R†R, R†ΣR and the variance of ξ²_a, for aLIGOZeroDetHighPower.
 XI2 = {
@@ -51,12 +48,17 @@ def _table(rows: list[tuple[str, str, float, float]]) -> pd.DataFrame:
 
 def xi2_moments() -> pd.DataFrame:
     """Return the moments of ξ²_a beside their references."""
-    rows, whitener = [], design_whitener()
+    rows, curve = [], lx.read_noise_curve("aLIGOZeroDetHighPower")
     for mass, references in XI2.items():
-        correlations = engine_for(lx.Bank(mass, mass), whitener).correlations
-        part = residual(correlations, 0).part("a")
-        norm, (v0, m1, v1) = 2 * np.trace(part.covariance).real, part.moments()[0]
-        ours = {"N": norm, "R†R": m1 * norm, "R†ΣR": v1 * norm**2 / 4, "variance": v0}
+        _, autocorrelation = lx.filters.autocorrelation(lx.Bank(mass, mass), curve)
+        moments = lx.models.Xi2Moments.from_templates(lx.Bank(mass, mass), curve)
+        norm = np.sum(2 - 2 * abs(autocorrelation) ** 2)
+        ours = {
+            "N": norm,
+            "R†R": moments.mean_slope * norm,
+            "R†ΣR": moments.variance_slope * norm**2 / 4,
+            "variance": moments.noise_variance,
+        }
         for (name, value), reference in zip(ours.items(), references, strict=True):
             rows.append((f"{mass} + {mass}", name, reference, value))
     return _table(rows)
@@ -66,23 +68,23 @@ def detector_sets() -> pd.DataFrame:
     """Return P(O | horizons) without noise beside its references."""
     rows = []
     for horizons, references in SETS:
-        ours = lx.network_probability(horizons, noise=False)
+        model = lx.models.SignalDetectors(horizons, noise=False)
         case = ", ".join(f"{name} {value}" for name, value in horizons.items())
-        rows += [(case, f"P({o})", p, ours[frozenset(o.split())]) for o, p in references.items()]
+        rows += [(case, f"P({o})", p, model.pdf(o)) for o, p in references.items()]
     return _table(rows)
 
 
 def pair_moments() -> pd.DataFrame:
-    """Return moments of Δt and Δφ of the sources behind the tables, beside their references."""
-    rows, directions, each = [], 2**15, 8
+    """Return moments of Δt and Δφ of the model's sources, beside their references."""
+    rows = []
     for pair, references in PAIRS.items():
-        a, b = (responses(name, directions, each, edge_on=False) for name in pair)
-        weight = np.minimum(abs(a), abs(b)) ** 3
-        delay = np.repeat(sky(pair[1], directions)[1] - sky(pair[0], directions)[1], each)
+        model = lx.models.SignalSnrTimePhase(dict.fromkeys(pair, 1.0), 100.0, 70.0)
+        _, delay, phase = model.sample(400_000, seed=0, noise=False)
+        window = 1 / (4 * np.pi * lx.models.NoiseTimePhase(pair, slack=0).pdf([0, 0]))
         ours = {
-            "light travel, ms": 1e3 * light_travel_time(*pair),
-            "rms Δt, ms": 1e3 * np.sqrt(np.average(delay**2, weights=weight)),
-            "⟨cos Δφ⟩": np.average(np.cos(np.angle(b / a)), weights=weight),
+            "light travel, ms": 1e3 * window,
+            "rms Δt, ms": 1e3 * np.sqrt(np.mean(delay[:, 1] ** 2)),
+            "⟨cos Δφ⟩": np.mean(np.cos(phase[:, 1])),
         }
         for (name, value), reference in zip(ours.items(), references, strict=True):
             rows.append((" ".join(pair), name, reference, value))

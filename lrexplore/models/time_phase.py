@@ -153,7 +153,7 @@ class SignalSnrTimePhase(TemplateInNetwork):
 
     Equations ``dtdphi`` and ``dtdphi_1ifo`` of the paper. The density is per unit of each SNR, and
     per s and rad of each difference. A trigger's phase is that of its complex SNR. It integrates to
-    1 within 3% for a pair, and within 20% for three detectors.
+    1 within 3% for a pair or three like detectors, and up to 1.3 if one of three is far weaker.
 
     Attributes:
         horizons: That of each detector with a trigger, in the order of the arrays' last axis.
@@ -248,13 +248,16 @@ class SignalSnrTimePhase(TemplateInNetwork):
         turned = in_phase + 2 * np.pi * np.asarray(self.mean_frequency) * late
         return Measurement(values.snr * np.exp(in_snr), values.delay + late, values.phase + turned)
 
-    def sample(self, size: int, seed: Seed = None) -> Measurement:
+    def sample(self, size: int, seed: Seed = None, *, noise: bool = True) -> Measurement:
         """Draw ``size`` signals, as ``(snr, delay, phase)``, each [draw, detector].
 
         Each starts as a simulated source, and then takes Metropolis steps in this density.
+        Without ``noise`` the sources' true values are returned, which no error has blurred.
         """
         rng, size = generator(seed), sample_size(size)
         true = self._sources(size, rng)
+        if not noise:
+            return Measurement(true.snr, *_relative(true.delay, true.phase))
         error = 1 / measuring_snr(true.snr)
         now = self._with_errors(true, error, rng)._replace(snr=true.snr)
         window = NoiseTimePhase(self.detectors, self.slack)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrexplore.arguments import index
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.candidates import Candidates
@@ -54,7 +55,7 @@ class Run:
 
     @property
     def factors(self) -> tuple[Factor, ...]:
-        """The user's own factors in this ranking."""
+        """The user's own factors in this ranking, and one for each term with handed-back models."""
         return self._factors
 
     @property
@@ -95,7 +96,8 @@ class Run:
         if self._lost_factors and factors is None:
             raise InputError(
                 f"this run was ranked with the factor(s) {', '.join(self._lost_factors)}, and a "
-                "file holds no code; rerank it with factors=[...], or factors=[] to go without"
+                "file holds no code; rerank it with factors=[...], or factors=[] to go without, "
+                "and hand any models back again"
             )
 
     @cached_property
@@ -225,11 +227,42 @@ class Run:
         return getattr(place, name)()
 
     def events(self) -> pd.DataFrame:
-        """Return the clustered candidates, best first, with each term of ln L."""
+        """Return the clustered candidates, best first, with each term of ln L.
+
+        Returns:
+            A table with these columns. D stands for each detector, and is NaN for one that has no
+            trigger.
+
+            - ``gps``: the time in the loudest detector, in GPS s.
+            - ``detectors``: those that have a trigger, such as ``H1L1``.
+            - ``ln_lr``: ln L, the rank.
+            - ``far_hz``: the false-alarm rate, in Hz.
+            - ``far_extrapolated``: whether that is rarer than the data and slides can measure.
+            - ``fap``: the chance that noise gives so high a rank anywhere in this run.
+            - ``p_astro``: the probability that it is a signal.
+            - ``snr_net``, ``snr_D``: the network SNR, and each trigger's.
+            - ``xi2_D``: the ξ² that is ranked; ``xi2_a_D``, ``xi2_b_D``, ``xi2_ab_D``: all three.
+            - ``dt_D``: the trigger's time after ``gps``, in s; ``phase_D``: its phase, in rad.
+            - ``mass1``, ``mass2``, ``chirp_mass``: the template's, in detector-frame solar masses.
+            - ``spin1z``, ``spin2z``: its dimensionless aligned spins.
+            - ``template``, ``group``, ``candidate``: rows of `bank`, `groups` and `candidates`.
+            - ``ranked_detectors``: the subset of ``detectors`` that ranked best.
+            - ``removed``: whether the triggers around it were taken out of the background.
+            - ``flags``: the data-quality flags at its time, and the gates within 1 s.
+            - ``term_<name>``: each term of ln L; they sum to it. See `model`.
+        """
         return GpsTable(self._events, copy=True)
 
     def planted(self) -> pd.DataFrame:
-        """Return the signals of a simulation, each beside the candidate that found it."""
+        """Return the signals of a simulation, each beside the candidate that found it.
+
+        Returns:
+            A table with ``population``, a label; ``true_gps`` at the geocentre, in s;
+            ``true_mass1``, ``true_mass2`` and ``true_chirp_mass``, in detector-frame solar masses;
+            ``true_distance`` in Mpc; ``true_ra``, ``true_dec`` and ``true_inclination`` in rad;
+            ``rank``, the candidate's place in `events` counted from 1; and the columns of `events`.
+            The last two are empty for a signal that was not found.
+        """
         if self._products.planted is None:
             raise InputError("this run is not of a simulation with planted signals")
         return GpsTable(events.planted_table(self._products.planted, self._events, MATCH_WINDOW))
@@ -237,7 +270,24 @@ class Run:
     def found_missed(self, far: float = ONE_PER_YEAR, *, unsearched: bool = False) -> pd.DataFrame:
         """Return each injection in the searched time, with its best candidate.
 
-        One with no candidate, or whose candidate is clustered away, has ln L = −∞ and FAR = ∞.
+        Args:
+            far: An injection counts as found at or below this false-alarm rate, in Hz.
+            unsearched: Whether to list the injections outside the searched time too.
+
+        Returns:
+            A table whose index is the row of `injections`, with these columns.
+
+            - ``population`` and ``true_*``: as in `planted`.
+            - ``weight``: the VT that it stands for, in Gpc³ yr.
+            - ``optimal_snr``: in the network; NaN if LAL could not make the waveform.
+            - ``ln_lr``, ``far_hz``: −∞ and ∞ if it has no candidate, or that is clustered away.
+            - What was measured of the candidate, and ``term_<name>``: as in `events`.
+            - ``reason``: empty if found, or else ``outside the searched time``, ``waveform not
+              made``, ``gated``, ``no trigger``, ``too near a detection``, ``clustered away`` or
+              ``ranked too low``. ``explanation`` says the same in a sentence, with numbers.
+            - ``reason_gps``: the GPS time in s of that gate, detection or rival candidate.
+            - ``reason_term``: the term of ln L that cost most, against the found injections that
+              are nearest in optimal SNR and chirp mass.
         """
         campaign, recovery = self._campaign, self._recovery
         table: dict[str, Array] = events.signal_columns(campaign.injections)
@@ -257,23 +307,46 @@ class Run:
         return GpsTable(joined[recovery.searched | unsearched].rename_axis("injection"))
 
     def sensitive_volume(self, far: float | Sequence[float] = ONE_PER_YEAR) -> pd.DataFrame:
-        """Return VT in Gpc³ yr and the sensitive distance, by chirp-mass bin, at each FAR in Hz."""
+        """Return VT in Gpc³ yr and the sensitive distance, by chirp-mass bin, at each FAR in Hz.
+
+        Equation ``vt`` of the paper.
+
+        Returns:
+            A table with ``bin``; ``far_hz``; ``vt`` and its 95% interval ``vt_low`` to ``vt_high``,
+            in Gpc³ yr; ``distance_mpc``, the radius of a sphere of that volume; the numbers of
+            injections ``found`` and ``injected``; ``effective``, how many equal weights the found
+            ones are worth; and ``extrapolated``, whether the rate is beyond the time slides.
+        """
         return volume_table(self._recovery, far)
 
     def efficiency(self, far: float = ONE_PER_YEAR) -> pd.DataFrame:
-        """Return the share of sources found against distance, by chirp-mass bin."""
+        """Return the share of sources found against distance, at a false-alarm rate in Hz.
+
+        Returns:
+            A table of up to ten shells for each chirp-mass ``bin``: their median ``distance_mpc``,
+            the weighted ``efficiency`` and its 1σ ``error``, and the number ``injected``.
+        """
         return efficiency_table(self._recovery, far)
 
     def counts(self) -> pd.DataFrame:
         """Return how many candidates reach each FAR: observed, expected, and in time slides.
 
-        ``slides`` is the mean count per slide of coincidences alone, scaled to the run's
-        coincident time, and ``slides_expected`` is the model's count of the same.
+        Returns:
+            A table with ``far_hz``; ``ln_lr``, the rank that has this rate; ``extrapolated``,
+            whether it is beyond the time slides; and the candidates ``observed`` and ``expected``
+            from noise. A run with slides adds ``slides``, their count of coincidences scaled to
+            the run's coincident time, and ``slides_expected``, what the stated rate predicts of it.
         """
         return self._assessment.counts()
 
     def groups(self) -> pd.DataFrame:
-        """Return each group's size, range of chirp mass, and median horizons in Mpc."""
+        """Return each group's size, range of chirp mass, and horizons.
+
+        Returns:
+            A table with the number of ``templates``; ``chirp_mass_min`` and ``chirp_mass_max`` in
+            solar masses; and for each detector D, ``horizon_D`` in Mpc: the templates' mean, as a
+            median over the epochs in which it operates.
+        """
         observation = self._observation
         masses = pd.Series(self.bank.chirp_mass).groupby(observation.group)
         table = masses.agg(templates="size", chirp_mass_min="min", chirp_mass_max="max")
@@ -283,15 +356,24 @@ class Run:
         return table.rename_axis("group")
 
     def horizons(self, template: int) -> pd.DataFrame:
-        """Return one template's horizon in Mpc in each epoch; 0 where a detector is off."""
-        if not 0 <= template < len(self.bank):
-            raise InputError(f"template must be from 0 to {len(self.bank) - 1}, not {template}")
+        """Return the horizons in each epoch of one ``template``, a row of `bank`.
+
+        Returns:
+            A table with the epoch's ``start`` and ``end`` in GPS s, and a column for each detector
+            in Mpc, which is 0 while it is off.
+        """
+        template = index("template", template, len(self.bank))
         epochs, horizon = self._observation.epochs, self._observation.horizon[:, :, template]
         columns = dict(zip(self.detectors, horizon.T, strict=True))
         return GpsTable({"start": epochs.start, "end": epochs.end, **columns})
 
     def notes(self) -> pd.DataFrame:
-        """Return the time ``skipped`` and why, each data-quality ``flag``, and each ``gate``."""
+        """Return the time ``skipped`` and why, each data-quality ``flag``, and each ``gate``.
+
+        Returns:
+            A table with the ``detector``; ``start`` and ``end`` in GPS s; the ``kind``, one of the
+            three above; and a ``label`` that gives the reason or the flag's name.
+        """
         return GpsTable(self._products.notes.columns())
 
     def detail(self, event: int = 0, *, injection: int | None = None) -> dict[str, Detail]:
@@ -317,7 +399,7 @@ class Run:
         return on_demand.event_details(self._products, self._events["candidate"].iloc[event])
 
     def save(self, path: PathLike) -> None:
-        """Write the run file."""
+        """Write the run file. Of factors and handed-back models it holds only the values."""
         names = self._lost_factors or tuple(factor.name for factor in self.factors)
         write_run(path, Stored(self._products, self.config, self._events, names))
 

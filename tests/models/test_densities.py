@@ -120,7 +120,7 @@ def test_signal_snrs_times_and_phases(horizons):
     snr = 4 * (1 + rng.pareto(1.5, delay.shape))
     ln_even = even.logpdf(delay) + np.sum(np.log(1.5 / 4) - 2.5 * np.log(snr / 4), axis=1)
     weight = np.exp(model.logpdf(snr, delay, phase) - ln_even)
-    assert weight.mean() == pytest.approx(1, abs=0.05)
+    assert weight.mean() == pytest.approx(1, abs=0.03 if len(horizons) < 3 else 0.1)
     draws = model.sample(1500, seed=1)
     for drawn, values in zip(draws, (snr, delay, phase), strict=True):
         for level in np.quantile(drawn[:, -1], [0.1, 0.5, 0.9]):

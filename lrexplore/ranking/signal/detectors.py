@@ -30,7 +30,7 @@ RANKING_SOURCES = 2048
 
 _TYPICAL_WEAKEST = 1.2
 """A set's weakest SNR over the threshold, at which `Volumes.at_least` takes the errors. The median
-is 1.26; this value normalised the densities of six pairs best, all within 3%."""
+is 1.26; this value normalised the densities of six pairs best, all within 2%."""
 
 _SNR_STEP = 0.01  # of the table of P(above threshold), which then steps by under 0.4%
 _RATIO_STEP = 0.04  # horizon ratios are rounded to this in the logarithm, so that groups share sums
