@@ -10,12 +10,15 @@ import lrexplore
 _LITERAL = re.compile(r"(``.*?``|`.*?`)")
 
 
-def page(name, module):
-    """Return the text of one namespace's page."""
+def page(name, module, homes):
+    """Return the text of one namespace's page. ``homes`` has each object's first name, by id."""
     lines = [name, "=" * len(name), "", f".. automodule:: {name}", ""]
     for member in sorted(module.__all__, key=str.lower):
         value = getattr(module, member)
-        if inspect.isclass(value):
+        home = homes.setdefault(id(value), f"{name}.{member}")
+        if callable(value) and home != f"{name}.{member}":
+            lines += [f"``{member}`` is `{home}`.", ""]
+        elif inspect.isclass(value):
             lines += [f".. autoclass:: {name}.{member}", "   :members:", ""]
             if not issubclass(value, BaseException | tuple):
                 lines.insert(-1, "   :inherited-members:")
@@ -30,8 +33,9 @@ def write_pages(app):
     folder.mkdir()
     members = {f"lrexplore.{name}": getattr(lrexplore, name) for name in lrexplore.__all__}
     namespaces = {name: value for name, value in members.items() if inspect.ismodule(value)}
+    homes = {}
     for name, module in {"lrexplore": lrexplore, **namespaces}.items():
-        (folder / f"{name}.rst").write_text(page(name, module), encoding="utf-8")
+        (folder / f"{name}.rst").write_text(page(name, module, homes), encoding="utf-8")
 
 
 def escape_formulae(app, what, name, value, options, lines):

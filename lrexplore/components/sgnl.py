@@ -11,6 +11,7 @@ from lrexplore.arrays import Array
 from lrexplore.components.sgnl_table import StoredSignalXi2
 from lrexplore.config import Config
 from lrexplore.detectors.geometry import detector_name
+from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, existing_file
 from lrexplore.io.sgnl import documents
@@ -187,7 +188,7 @@ class Files:
             }
             parts.append(pd.DataFrame(part))
         table = pd.concat(parts).sort_values(["event", "detector"], ignore_index=True)
-        return table.assign(shift=table["ln_signal"] - table["ln_signal_sgnl"])
+        return GpsTable(table.assign(shift=table["ln_signal"] - table["ln_signal_sgnl"]))
 
 
 def _noise_model(counts: Array, svd: SvdBank | None) -> NoiseXi2:

@@ -37,6 +37,7 @@ def test_the_option_follows_the_setting(name):
 def test_the_command_prints_a_script_and_marks_what_differs(capsys):
     assert main(["sgnl", "--config", "o4", "--set", "single_penalty=-5"]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert [line.split()[1] for line in lines if "DIFFERS" in line] == ["single_penalty"]
+    differing = {line.split()[1] for line in lines if "DIFFERS" in line}
+    assert differing == {"single_penalty", "leave_out_window"}
     commands = [words for line in lines if (words := shlex.split(line, comments=True))]
     assert len(commands) == 5 and all(words[0].startswith("sgnl-") for words in commands)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lrexplore.arrays import Array
 from lrexplore.detectors.geometry import detector_name
+from lrexplore.display import GpsTable
 from lrexplore.io.files import PathLike
 from lrexplore.io.ligolw import read_document
 from lrexplore.io.sgnl import documents
@@ -148,7 +149,7 @@ def _by_detector(
 ) -> pd.DataFrame:
     """Return the detectors' arrays of one name as one table."""
     parts = [numbers(term, f"{name}:{array}") for name in detectors]
-    table = pd.DataFrame(
+    table = GpsTable(
         np.concatenate([part if part.size else np.empty((0, len(columns))) for part in parts]),
         columns=columns,
     )

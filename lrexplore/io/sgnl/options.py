@@ -31,7 +31,11 @@ _FIXED: dict[str, Any] = {
     "network_snr_threshold": 7.0,
     "single_penalty": -13.0,
     "maximise_subsets": True,
+    "template_rates": True,
+    "subthreshold": False,
+    "glitch_test": False,
     "disabled_terms": (),
+    "leave_out_window": 0.0,
     "removal_window": 10.0,
     "cluster_window": 4.0,
 }

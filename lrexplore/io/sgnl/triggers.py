@@ -12,6 +12,7 @@ from lrexplore import limits
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.detectors.geometry import detector_name
+from lrexplore.display import GpsTable
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.files import PathLike, existing_file, one_line
 from lrexplore.io.sgnl import documents
@@ -75,7 +76,7 @@ def read_triggers(path: PathLike, banks: Sequence[SvdBank] = ()) -> pd.DataFrame
     with documents.damage_reported(path):
         triggers = _joined(path, tables)
         triggers["xi2"] = triggers["chisq"] * _xi2_factors(path, triggers, banks)
-        return _events(triggers)
+        return GpsTable(_events(triggers))
 
 
 def _tables(path: PathLike) -> dict[str, pd.DataFrame]:
