@@ -132,6 +132,7 @@ def test_a_spoilt_database(script, cause, svd, folder, tmp_path):
         (SVD, "76,0,662.40749", "2,0,662.40749", "ids in Gamma0 repeat"),
         (SVD, "\t1 1 1 ", "\t0 1 1 ", "masks part"),
         (SVD, 'Name="f_low:param"', 'Name="other:param"', "named f_low"),
+        (SVD, 'max:param" Type="int_8s">2048', 'max:param" Type="int_8s">0', "20 to 0 Hz"),
         (
             LR,
             "strike_lnlikelihoodratio:strike_stats",
@@ -170,6 +171,9 @@ def test_foreign_and_oversize_files(folder, real_data, tmp_path, monkeypatch):
     assert "unpack it" in refusal(packed)
     with pytest.raises(lx.InputError, match="is SGNL's trigger database; give its SVD bank"):
         lx.sgnl.read_svd_bank(folder / DATABASE)
+    garbled = (folder / DATABASE).read_bytes().replace(b"CREATE TABLE", b"CREATE\xf1TABLE")
+    packed.write_bytes(garbled)
+    assert "damaged" in refusal(packed)
     monkeypatch.setattr(triggers, "MAX_ROWS", 20)
     assert "above the limit of 20" in refusal(folder / DATABASE)
 

@@ -99,6 +99,9 @@ def read_svd_bank(path: PathLike) -> SvdBank:
             raise ValueError("its template ids in Gamma0 repeat")
         detector = detector_name(_common(path, "detectors", [row.ifo for row in rows]))
         f_low = float(_common(path, "lowest frequencies", _values(sub_banks, "f_low")))
+        rate = int(_common(path, "sample rates", _values(sub_banks, "sample_rate_max")))
+        if not 0 < f_low < rate / 2:
+            raise ValueError(f"its band runs from {f_low:g} to {rate / 2:g} Hz")
         mass1, mass2, spin1z, spin2z = columns(*PARAMETERS).T
         return SvdBank(
             detector,
@@ -108,7 +111,7 @@ def read_svd_bank(path: PathLike) -> SvdBank:
             sums,
             _reference_psd(path, detector, f_low),
             f_low,
-            int(_common(path, "sample rates", _values(sub_banks, "sample_rate_max"))),
+            rate,
             _autocorrelation_length(path, sub_banks),
         )
 

@@ -97,7 +97,7 @@ def _tables(path: PathLike) -> dict[str, pd.DataFrame]:
                 rows = database.execute(f"SELECT {', '.join(columns)} FROM [{name}]").fetchall()
                 tables[name] = pd.DataFrame(rows, columns=columns)
             return tables
-    except sqlite3.Error as error:
+    except (sqlite3.Error, UnicodeDecodeError) as error:  # SQLite may quote the damaged bytes
         raise InputError(f"{path} is damaged or in use ({one_line(error)})") from None
 
 
