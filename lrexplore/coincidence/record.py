@@ -6,6 +6,7 @@ common, and it carries the inverse as its weight. Every louder trigger is kept.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,21 @@ class Record(Table):
     snr: Array
     xi2_values: Array
     template: Array | None = None
+
+    @cached_property
+    def _by_owner(self) -> tuple[Array, Array]:
+        owner = 4 * self.group + self.detector
+        order = np.lexsort([self.gps, owner])
+        return order, owner[order]
+
+    def of(self, group: int, detector: int) -> "Record":
+        """Return one group's triggers in one detector, in order of time.
+
+        A long run's record is on disk, and this is the way to read it within bounded memory.
+        """
+        order, owner = self._by_owner
+        bounds = np.array([0, 1], owner.dtype) + owner.dtype.type(4 * group + detector)
+        return self[order[slice(*np.searchsorted(owner, bounds))]]
 
 
 def thinning_weight(snr: Array, threshold: float) -> Array:

@@ -17,6 +17,7 @@ from lrexplore.filtering.engine.engine import BlockFilters, Engine
 from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.pipeline.follow_up import FollowUp
 from lrexplore.pipeline.plan import Batch, Stretch
+from lrexplore.pipeline.waveform_cache import cached_waveforms
 
 Result = MutableMapping[str, Array]
 
@@ -35,7 +36,7 @@ def unpacked(name: str, results: list[Result]) -> dict[str, Array]:
 @lru_cache(maxsize=128)
 def _ratio_bank(columns: bytes, name: str, config: Config) -> RatioBank:
     mass1, mass2, spin1, spin2, f_lower = np.frombuffer(columns).reshape(5, -1)
-    return RatioBank(Bank(mass1, mass2, spin1, spin2, f_lower, name), config)
+    return RatioBank(Bank(mass1, mass2, spin1, spin2, f_lower, name), config, cached_waveforms)
 
 
 def ratio_bank(members: Bank, config: Config) -> RatioBank:

@@ -25,3 +25,22 @@ class Cache:
             if len(results) > self._size:
                 results.popitem(last=False)
             return result
+
+
+class Budget:
+    """Keeps results until they fill so many bytes, and builds any others anew each time.
+
+    Ranking goes round all the groups in turn, so dropping the oldest would never give a hit.
+    """
+
+    def __init__(self, most_bytes: float) -> None:
+        self._room = most_bytes
+        self._kept: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, build: Callable[[], T], size: Callable[[T], int]) -> T:
+        """Return the result for ``key``. ``size`` gives the bytes that a result takes."""
+        result: T = self._kept[key] if key in self._kept else build()
+        if key not in self._kept and size(result) <= self._room:
+            self._kept[key] = result
+            self._room -= size(result)
+        return result

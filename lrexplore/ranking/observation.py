@@ -98,18 +98,9 @@ class Observation:
         groups = np.split(self.bank.chirp_mass, self.group_edges[1:-1])
         return np.array([np.median(masses) for masses in groups])
 
-    @cached_property
-    def _record_order(self) -> tuple[Array, Array]:
-        owner = self.record.group * len(self.detectors) + self.record.detector
-        order = np.lexsort([self.record.gps, owner]).astype(np.int32)
-        owners = np.arange(len(self.group_sizes) * len(self.detectors) + 1)
-        return order, np.searchsorted(owner[order], owners)
-
     def recorded(self, group: int, detector: int) -> Record:
         """Return one group's recorded triggers in one detector, in order of time."""
-        order, edges = self._record_order
-        owner = group * len(self.detectors) + detector
-        return self.record[order[edges[owner] : edges[owner + 1]]]
+        return self.record.of(group, detector)
 
     def group_mean(self, values: Array, axis: int = 0) -> Array:
         """Average values over the templates of each group, along an axis of templates."""

@@ -34,7 +34,7 @@ def warn_of_unmodelled_xi2(store: CandidateStore, config: Config, factor: Factor
 def warn_of_missing_measurements(store: CandidateStore, config: Config) -> None:
     """Warn if settings need what a run file of version 1 does not hold."""
     held = {
-        "template_rates": store.observation.record.template,
+        "template_rates": store.observation.record[:0].template,
         "subthreshold": store.candidates.subthreshold,
         "glitch_test": store.candidates.glitch_snr,
     }

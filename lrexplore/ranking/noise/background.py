@@ -1,12 +1,14 @@
 """Which recorded triggers make up the noise density that each candidate is ranked against."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.record import Record, thinning_weight
 from lrexplore.config import Config
+from lrexplore.ranking.cache import Budget
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.grid import Grid
 from lrexplore.ranking.noise.contamination import removal_time
@@ -16,6 +18,8 @@ from lrexplore.ranking.signal.moments import VARIANTS
 from lrexplore.ranking.signal.xi2 import ranked_kind
 
 _MOST_UPDATES = 64  # of the online background, which bounds its memory
+_KEPT_BYTES = 48e6  # of densities: a million triggers, or the groups of the bbh bank
+_TABLE_BYTES = 72_000  # of one density, which also holds six numbers for each trigger
 
 SETTINGS = (
     "background",
@@ -65,7 +69,7 @@ class Background:
             *(getattr(config, name) for name in SETTINGS),
         )
         self._ends = np.append(self.starts[1:], np.inf)
-        self._densities: dict[tuple[int, int, int], tuple[NoiseDensity, Array]] = {}
+        self._densities = Budget(_KEPT_BYTES)
 
     def period(self, gps: Array) -> Array:
         """Return the period that holds each time."""
@@ -84,20 +88,24 @@ class Background:
         return record[counts & joint[epochs.index(record.gps)] if has_joint else counts]
 
     def _density(self, period: int, group: int, detector: int) -> tuple[NoiseDensity, Array]:
-        if (period, group, detector) not in self._densities:
-            record, kind = self.triggers(period, group, detector), VARIANTS.index(self.kind)
-            density = NoiseDensity(
-                record.snr,
-                record.xi2_values[:, kind],
-                thinning_weight(record.snr, self.config.snr_threshold),
-                float(self.observation.xi2_moments[group, detector, kind, 0, 0]),
-                int(self.observation.group_sizes[group]),
-                float(self.observation.group_chirp_mass[group]),
-                self.config.snr_threshold,
-                self.config.background_smoothing,
-            )
-            self._densities[period, group, detector] = density, record.gps
-        return self._densities[period, group, detector]
+        index = period, group, detector
+        return self._densities.get(
+            index, partial(self._built, *index), lambda one: _TABLE_BYTES + 6 * one[1].nbytes
+        )
+
+    def _built(self, period: int, group: int, detector: int) -> tuple[NoiseDensity, Array]:
+        record, kind = self.triggers(period, group, detector), VARIANTS.index(self.kind)
+        density = NoiseDensity(
+            record.snr,
+            record.xi2_values[:, kind],
+            thinning_weight(record.snr, self.config.snr_threshold),
+            float(self.observation.xi2_moments[group, detector, kind, 0, 0]),
+            int(self.observation.group_sizes[group]),
+            float(self.observation.group_chirp_mass[group]),
+            self.config.snr_threshold,
+            self.config.background_smoothing,
+        )
+        return density, record.gps
 
     def density(self, period: int, group: int, detector: int) -> NoiseDensity:
         """Return the density from all of `triggers`."""

@@ -27,6 +27,10 @@ _CHIRP_MASS = np.array([3.0, 6.0, 14.0, 25.0, 50.0])
 _SLOPE = np.array([4.5, 4.2, 3.9, 3.6, 3.2])
 _MEDIAN_MISFIT = np.array([0.17, 0.13, 0.10, 0.09, 0.05])
 _LN_MISFIT_WIDTH = np.array([0.35, 0.4, 0.55, 0.7, 0.9])
+# The share of glitches that follow the law of the heaviest templates instead. A glitch that is
+# much like a heavy merger leaves, in lighter templates, the ξ² of a signal that they fit poorly.
+# Without it a loud signal ranks best in too light a template. These values cost 2% of VT.
+_MIMICS = np.array([1e-6, 1e-3, 0.05, 0.1, 1.0])
 
 _STEP = 0.1  # in ln chirp mass and ln variance; groups that round alike share a table
 _NODES = np.linspace(-7, 5, 73)  # standard deviations of ln κ
@@ -39,17 +43,14 @@ def misfit_law(chirp_mass: Array | float) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=256)
-def _table(ln_chirp_mass: float, ln_variance: float, threshold: float) -> Array:
-    grid, loud = Grid(threshold), threshold + LOUD_MARGIN
-    slope = np.interp(ln_chirp_mass, np.log(_CHIRP_MASS), _SLOPE)
-    power_law = (slope - 1) / loud * (loud / grid.snr) ** slope
-
-    mean, width = misfit_law(np.exp(ln_chirp_mass))
+def _ln_xi2_density(ln_chirp_mass: float, ln_variance: float, threshold: float) -> Array:
+    """Return the density of ln ξ² at each ρ of the grid."""
+    grid, (mean, width) = Grid(threshold), misfit_law(np.exp(ln_chirp_mass))
     centre = np.log1p(np.exp(mean + width * _NODES) * grid.snr[:, None] ** 2)
     scatter = np.sqrt(np.log1p(np.exp(ln_variance)))
     miss = ((np.log(grid.xi2)[..., None] - centre[:, None]) / scatter).astype(np.float32)
     density = np.exp(-np.minimum(miss**2 / 2, 80)) @ np.exp(-(_NODES**2) / 2)
-    return power_law[:, None] * density / (density @ grid.ln_xi2_width)[:, None]
+    return density / (density @ grid.ln_xi2_width)[:, None]
 
 
 def glitch_prior(chirp_mass: float, variance: float, threshold: float) -> Array:
@@ -57,5 +58,12 @@ def glitch_prior(chirp_mass: float, variance: float, threshold: float) -> Array:
 
     ``variance`` is that of ξ² in Gaussian noise.
     """
-    logs = np.log([np.clip(chirp_mass, _CHIRP_MASS[0], _CHIRP_MASS[-1]), variance])
-    return _table(*(np.rint(logs / _STEP) * _STEP).tolist(), threshold)
+    logs = np.log([np.clip(chirp_mass, *_CHIRP_MASS[[0, -1]]), _CHIRP_MASS[-1], variance])
+    own, heaviest, ln_variance = (np.rint(logs / _STEP) * _STEP).tolist()
+    slope, ln_mimics = (
+        np.interp(own, np.log(_CHIRP_MASS), one) for one in (_SLOPE, np.log(_MIMICS))
+    )
+    usual, mimic = (_ln_xi2_density(one, ln_variance, threshold) for one in (own, heaviest))
+    loud = threshold + LOUD_MARGIN
+    power_law = (slope - 1) / loud * (loud / Grid(threshold).snr) ** slope
+    return power_law[:, None] * (usual + np.exp(ln_mimics) * (mimic - usual))

@@ -12,9 +12,13 @@ from lrexplore.arrays import Array
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.noise.background import Background
 
-UNFITTED_SHARE = 0.05
-_MARGINS = np.array([4.0, 8.0])
-_HIGHEST_LN_RATIO = 12.0
+UNFITTED_SHARE = 0.02
+"""The least r: the share of glitches that no shape fits better than a template.
+
+Simulated glitches allow 0.002, which gains 1% more in VT. Real ones are more varied.
+"""
+_MARGIN = 2.0  # in SNR², for the many shapes tried; VT changes by under 1% from 0 to 4
+_HIGHEST_LN_RATIO = 12.0  # a signal can lie on a glitch by chance
 
 
 def glitch_term(snr: Array, glitch_snr: Array, glitch_share: Array) -> Array:
@@ -26,7 +30,7 @@ def glitch_term(snr: Array, glitch_snr: Array, glitch_share: Array) -> Array:
         glitch_share: φ.
     """
     advantage = np.square(glitch_snr, dtype=float) - np.square(snr, dtype=float)[..., None]
-    ln_fits = np.minimum((advantage - _MARGINS) / 2, _HIGHEST_LN_RATIO)
+    ln_fits = np.minimum((advantage - _MARGIN) / 2, _HIGHEST_LN_RATIO)
     ratio = UNFITTED_SHARE + np.exp(ln_fits).sum(axis=-1)
     return -np.log1p(glitch_share * (ratio - 1)) * glitch_snr.any(axis=-1)
 
