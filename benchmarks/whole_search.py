@@ -25,7 +25,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -75,24 +74,32 @@ def frames(folder: Path, seconds: int = SECONDS, start: int = START) -> list[Pat
 def instrumented(arguments: list[str]) -> None:
     """Run the command line in this process, and print as JSON where its CPU time went."""
     from lrexplore import cli
-    from lrexplore.filtering.engine.engine import Engine
+    from lrexplore.filtering.engine import engine
     from lrexplore.pipeline import search
 
-    spent: dict[str, float] = Counter()
-    triggers, forecast = Engine.triggers, search.forecast
+    spent, forecast = {"inner loop": 0.0}, search.forecast
 
-    def timed_triggers(*given: Any) -> Any:
-        began = time.process_time()
-        result = triggers(*given)
-        spent["inner loop"] += time.process_time() - began
-        return result
+    def count(owner: Any, name: str, sign: int) -> None:
+        function = getattr(owner, name)
+
+        def timed(*given: Any) -> Any:
+            began = time.process_time()
+            result = function(*given)
+            spent["inner loop"] += sign * (time.process_time() - began)
+            return result
+
+        setattr(owner, name, timed)
 
     def noted_forecast(*given: Any) -> Any:
         result = forecast(*given)
         spent["forecast"], spent["before forecast"] = result.seconds, time.process_time()
         return result
 
-    Engine.triggers, search.forecast = timed_triggers, noted_forecast
+    # As in filter_throughput.py, the inner loop leaves out set-up and the strain's own transform.
+    count(engine, "filter_blocks", 1)
+    count(engine.Engine, "_spectra", 1)
+    count(engine, "_two_bands", -1)
+    search.forecast = noted_forecast
     if cli.main(arguments):
         raise SystemExit(2)
     print(json.dumps(spent | {"whole": time.process_time()}))
@@ -121,11 +128,10 @@ def search(folder: Path, *arguments: object, **environment: str) -> dict[str, fl
     return spent
 
 
-def small_search(**options: Any) -> lx.Run:
-    """Search in this process, which also compiles whatever is not compiled yet."""
+def warm_up() -> None:
+    """Compile whatever is not compiled yet."""
     noise = lx.Simulation(dict.fromkeys(["H1", "L1"], "ligo-o3"), 32)
-    options = {"strain": noise, "bank": "demo", "chirp_mass": (20, 30)} | options
-    return lx.search(workers=1, progress=False, **options)
+    lx.search(noise, bank="demo", chirp_mass=(20, 30), workers=1, progress=False)
 
 
 def pycbc_rate(frame: Path, bank: Path, case: str, approximant: str) -> float:
@@ -184,18 +190,36 @@ def share_of_inner_loop(folder: Path, case: str) -> None:
     print(f"  {whole:,.0f} of {inner:,.0f} template-seconds a second: {whole / inner:.0%}")
 
 
+def filtering_seconds(noise: lx.Simulation, bank: lx.Bank) -> float:
+    """Return the CPU time of the filter tasks, once their waveforms are made."""
+    from threadpoolctl import threadpool_limits
+
+    from lrexplore.pipeline.plan import Plan
+    from lrexplore.pipeline.tasks import filter_task, ratio_bank
+
+    plan = Plan(noise.sources(), bank, lx.Config())
+    for group in plan.whole.groups:
+        ratio_bank(plan.whole.members(group), plan.config)
+    with threadpool_limits(1):
+        began = time.process_time()
+        for epoch in range(len(plan.epochs)):
+            filter_task(plan.stretch(epoch), plan.whole)
+        return time.process_time() - began
+
+
 def follow_up(_: Path) -> None:
     """Print what the follow-up adds to filtering, in glitchy noise with all kinds of templates."""
     from lrexplore.pipeline.follow_up import FollowUp
 
     curves, followed = {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3"}, FollowUp.__call__
+    bank = lx.read_bank("demo")
     for count in (2, 3):
-        noise = lx.Simulation(dict(list(curves.items())[:count]), 1028, glitches=lx.GlitchModel())
+        noise = lx.Simulation(dict(list(curves.items())[:count]), 516, glitches=lx.GlitchModel())
+        filtering_seconds(noise, bank.within(20, 30))  # compiles
         seconds = []
         for call in (followed, lambda _, candidates, *__: candidates):
             FollowUp.__call__ = call
-            options = {"strain": noise, "chirp_mass": None, "config": "o4"}
-            seconds.append(small_search(**options).provenance["cpu_seconds"]["filter"])
+            seconds.append(filtering_seconds(noise, bank))
         FollowUp.__call__ = followed
         on, off = seconds
         print(f"  {count} detectors: {on:.1f} s with it, {off:.1f} s without: {on / off - 1:+.0%}")
@@ -234,7 +258,7 @@ if __name__ == "__main__":
     elif set(sys.argv[1:]) - set(PARTS):
         raise SystemExit(__doc__)
     else:
-        small_search()
+        warm_up()
         for part in sys.argv[1:] or ["bns", "bbh"]:
             print(part, flush=True)
             with tempfile.TemporaryDirectory() as scratch:

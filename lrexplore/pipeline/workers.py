@@ -61,6 +61,9 @@ def _follow_parent(parent: int) -> None:
 def _perform(task: Task) -> Result:
     """Run a task on one thread, so that its result does not depend on the number of cores."""
     began = time.thread_time()
+    # Once glibc has seen a block this large freed, it keeps smaller ones for the next array. It
+    # would else return them to the system, which clears every page again: 3% of a search.
+    np.empty(31 * 2**20, np.uint8)
     with threadpool_limits(1):
         result = task()
     return {**result, "cpu_seconds": np.array(time.thread_time() - began)}
