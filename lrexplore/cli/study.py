@@ -10,13 +10,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, default = parser.add_argument, "(default %(default)s)"
     add("-o", "--output", required=True, metavar="FOLDER", help="for the run files and study.csv")
     add("--duration", type=int, default=40_000, metavar="S", help=f"of simulated noise {default}")
-    add("--injection-count", type=int, default=20_000, metavar="N", help=default)
+    add("--injection-count", type=int, default=16_000, metavar="N", help=default)
     add(
         "--gaussian-share",
         type=float,
         default=0.25,
         metavar="X",
         help=f"size of the run in Gaussian noise, relative to the main one {default}",
+    )
+    add(
+        "--three-detector-share",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help=f"the same for the run of H1, L1 and V1 {default}",
     )
     add(
         "--gps",
@@ -43,6 +50,7 @@ def run(args: argparse.Namespace) -> None:
         duration=args.duration,
         injection_count=args.injection_count,
         gaussian_share=args.gaussian_share,
+        three_detector_share=args.three_detector_share,
         bank=args.bank,
         populations=args.populations,
         span=(parse_time(args.gps[0]), parse_time(args.gps[1])) if args.gps else None,

@@ -47,7 +47,6 @@ class Candidates(Table):
     xi2_values: Array
     glitch_snr: Array | None = None
     subthreshold: Array | None = None
-    template_sum: Array | None = None
     slid_from: Array | None = None
 
     @classmethod
@@ -55,7 +54,7 @@ class Candidates(Table):
         """Return a table with no rows."""
         index, values = np.zeros(0, np.int32), np.zeros((0, len(detectors)), np.float32)
         xi2 = np.zeros((0, len(detectors), len(XI2_KINDS)), np.float32)
-        measured = xi2[..., :2], np.zeros(0, np.float32), np.zeros(0, np.float32)
+        measured = xi2[..., :2], np.zeros(0, np.float32)
         return cls(
             detectors, np.zeros(0), index, index, index, values, values, values, xi2, *measured
         )

@@ -150,10 +150,6 @@ def find_candidates(
     whole = np.floor(reference).astype(int)
     cell = ((slide.astype(int) << 4) + seen @ (1 << np.arange(count))) * length + whole + 1
     kept = _loudest(cell, np.sum(found[..., SNR] ** 2, axis=1), config.candidates_per_group)
-    power, which = np.sum(found[..., SNR] ** 2, axis=1) / 2, np.unique(cell, return_inverse=True)[1]
-    top = np.zeros(len(cell))
-    np.maximum.at(top, which, power)
-    sums = np.log(np.bincount(which, np.exp(power - top[which])))[which]
     kept = kept[(whole[kept] >= 0) & (whole[kept] < length - 2)]
 
     table = np.zeros((len(kept), len(detectors), 6), np.float32)
@@ -168,6 +164,5 @@ def find_candidates(
         table[..., OFFSET],
         table[..., PHASE],
         table[..., XI2_A:],
-        template_sum=sums[kept].astype(np.float32),
     )
     return candidates, alone.transpose(1, 2, 0)[:, 1:-1]

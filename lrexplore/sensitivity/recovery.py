@@ -8,7 +8,7 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.ranking.likelihood import Scores, WithSubsets
 from lrexplore.significance.assessment import SIGNAL_REACH, Assessment
-from lrexplore.significance.far import FarModel
+from lrexplore.significance.far import FarModel, SlidesAlone
 from lrexplore.simulate.injections import Injections
 
 MATCH_WINDOW = 0.4
@@ -39,7 +39,7 @@ class Recovery:
     candidate: Array
     ln_lr: Array
     scores: Scores
-    model: FarModel
+    model: FarModel | SlidesAlone
     lowest_measured_far: float
     rival: Array
     detection: Array

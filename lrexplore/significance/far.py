@@ -110,6 +110,12 @@ def _anchor(levels: Array, counted: Counted, rank: int) -> int:
     )
 
 
+def _resampled_blocks(count: int, seed: int) -> Array:
+    """Return how often each block counts, as [draws or counted candidates, replica, block]."""
+    rng = np.random.default_rng([seed, 1])
+    return rng.multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), (2, count)).astype(float)
+
+
 def _falling(counts: Array) -> Array:
     return np.maximum.accumulate(counts[:, ::-1], axis=1)[:, ::-1]
 
@@ -198,6 +204,19 @@ class FarModel:
 
     def replicas(self, count: int, seed: int) -> list[FarCurve]:
         """Return bootstrap curves. Two rankings of one run with the same seed are paired."""
-        rng = np.random.default_rng([seed, 1])
-        weights = rng.multinomial(BLOCKS, np.full(BLOCKS, 1 / BLOCKS), (2, count)).astype(float)
+        weights = _resampled_blocks(count, seed)
         return self._curves(self._coincident_counts(*weights) + self._single_counts(*weights))
+
+
+class SlidesAlone:
+    """The plain count of slid candidates over the slid time in s, with no model and no singles."""
+
+    def __init__(self, slid: Counted, slid_time: float, live_time: float) -> None:
+        self.live_time, self._levels = live_time, _levels([], [slid])
+        self._rates = _above(self._levels, *slid) / slid_time
+        self.curve = FarCurve(self._levels, np.maximum(self._rates.sum(axis=0), _SMALLEST))
+
+    def replicas(self, count: int, seed: int) -> list[FarCurve]:
+        """Return bootstrap curves, as `FarModel.replicas` does."""
+        rates = np.maximum(_resampled_blocks(count, seed)[1] @ self._rates, _SMALLEST)
+        return [FarCurve(self._levels, rate) for rate in rates]

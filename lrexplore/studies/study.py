@@ -1,5 +1,8 @@
-"""The paper's injection study: what each O4 development gains in sensitive volume."""
+"""The injection study: what each O4 development, and each part of ``next``, gains in volume."""
 
+from dataclasses import replace
+from functools import lru_cache
+from itertools import compress, pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +11,8 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from lrexplore._version import __version__
-from lrexplore.config import Config
+from lrexplore.config import PRESETS, Config
+from lrexplore.detectors.strain import Interval
 from lrexplore.errors import InputError
 from lrexplore.io.banks import read_bank
 from lrexplore.io.cache import content_digest
@@ -17,7 +21,10 @@ from lrexplore.io.gwosc import fetch_interval
 from lrexplore.pipeline.search import search
 from lrexplore.resources import shipped
 from lrexplore.results.run import Run, open_run
+from lrexplore.sensitivity.comparison import Comparison
+from lrexplore.sensitivity.recovery import Recovery
 from lrexplore.sensitivity.sampling import draw_injections
+from lrexplore.significance.far import SlidesAlone
 from lrexplore.simulate.glitches import GlitchModel
 from lrexplore.simulate.noise import O3_DRIFT
 from lrexplore.simulate.signals import optimal_snr
@@ -29,23 +36,49 @@ SECONDS_PER_LOUD_SIGNAL = 2000
 LOUD_SNR = 12.0
 
 _O3, _AB, _MEASURED = {"signal_model": "o3"}, {"xi2": "ab"}, {"mismatch_model": "measured"}
-COMPARISONS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+_NEXT = PRESETS["next"]
+NEXT_OVER_O4 = "next over o4"
+PAPER: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "bank-ξ²": (_O3, _O3 | _AB),
     "O4 signal model": (_O3, {}),
+    "bank-ξ² on the O4 model": ({}, _AB),
     "both, with joint covariance": (_O3, _AB),
     "measured mismatch": (_AB, _AB | _MEASURED),
     "contamination removal": ({"remove_contamination": False}, {}),
-    "o4-plus over o4": ({}, _AB | _MEASURED),
-    "any ξ² over none": ({"xi2": "none"}, _O3),
-    "O4 model over ν = 25": (_O3 | {"o3_degrees": 25}, {}),
-    "O4 model over ν = 10": (_O3 | {"o3_degrees": 10}, {}),
+    "rates per template": ({"template_rates": False}, {}),
 }
 """Baseline and trial, as changes to the ``o4`` preset."""
+BEYOND: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "o4-plus over o4": ({}, _AB | _MEASURED),
+    NEXT_OVER_O4: ({}, _NEXT),
+    "glitch test": (_NEXT | {"glitch_test": False}, _NEXT),
+    "sub-threshold SNR": (_NEXT | {"subthreshold": False}, _NEXT),
+    "lighter single penalty": (_NEXT | {"single_penalty": -13}, _NEXT),
+}
+"""The same for ``next``. Each of its parts is measured by taking it away."""
+
+_CURVES = {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3"}
+_SEEDS = {"Gaussian": 1, "glitchy": 2, "three-detector": 3}
+_SHORTEST_BLOCK = 64  # s
 
 
-def _simulation(duration: int, glitchy: bool) -> Simulation:
-    """Return both LIGO detectors at O3 sensitivity, with a loud signal now and then."""
-    curves, seed = dict.fromkeys(("H1", "L1"), "ligo-o3"), 1 + glitchy
+def _independent_segments(start: int, duration: int, seed: int) -> dict[str, list[Interval]]:
+    """Return segments in which each of three detectors is off a quarter of the time.
+
+    The 64 combinations of four states each fill one block, in random order, so that the detectors
+    are exactly independent. A short run holds only the first few, and begins with all three on.
+    """
+    states = np.array(list(product(range(4), repeat=len(_CURVES))))
+    order = np.append(0, 1 + np.random.default_rng(seed).permutation(len(states) - 1))
+    on = states[order[: max(duration // _SHORTEST_BLOCK, 1)]] < 3
+    edges = np.linspace(start, start + duration, len(on) + 1).astype(int).tolist()
+    return {name: list(compress(pairwise(edges), on[:, d])) for d, name in enumerate(_CURVES)}
+
+
+def _simulation(duration: int, noise: str) -> Simulation:
+    """Return detectors at O3 sensitivity, with a loud signal now and then."""
+    seed, glitchy, three = _SEEDS[noise], noise != "Gaussian", noise == "three-detector"
+    curves = dict(list(_CURVES.items())[: 2 + three])
     quiet = Simulation(curves, duration)
     count = max(duration // SECONDS_PER_LOUD_SIGNAL, 1)
     spans = dict.fromkeys(curves, ((quiet.start + 2, quiet.end - 2),))
@@ -59,26 +92,45 @@ def _simulation(duration: int, glitchy: bool) -> Simulation:
         glitches=GlitchModel() if glitchy else None,
         drift=O3_DRIFT * glitchy,
         signals=drawn[chosen],
+        segments=_independent_segments(quiet.start, duration, seed) if three else None,
     )
 
 
+def _by_slides_alone(run: Run) -> Recovery:
+    """Return the injections' recovery with thresholds from a plain count of the time slides."""
+    assessment = run._assessment
+    model = SlidesAlone(assessment.clustered_slides(), assessment.store.slid_time(), run.live_time)
+    return replace(run._recovery, model=model)
+
+
 def _comparisons(run: Run, noise: str, progress: bool) -> pd.DataFrame:
+    wanted = BEYOND if noise == "three-detector" else PAPER | BEYOND
+
+    @lru_cache(maxsize=4)
+    def ranked(config: Config) -> Run:
+        return run.rerank(config)
+
     tables = []
-    for name, pair in tqdm(COMPARISONS.items(), desc="comparisons", disable=not progress):
-        baseline, trial = (run.rerank(run.config.replace(**changes)) for changes in pair)
-        table = compare(baseline, trial, names=["baseline", name]).table(FARS)
-        tables.append(table.rename(columns={"trial": "comparison"}))
+    for name, pair in tqdm(wanted.items(), desc="comparisons", disable=not progress):
+        baseline, trial = (ranked(run.config.replace(**changes)) for changes in pair)
+        tables.append(compare(baseline, trial, names=["baseline", name]).table(FARS))
+        if name == NEXT_OVER_O4 and len(run._products.store.slides):
+            names = "baseline", f"{name}, slides alone"
+            counted = dict(zip(names, map(_by_slides_alone, (baseline, trial)), strict=True))
+            table = Comparison(counted).table(FARS)
+            tables.append(table[~table["extrapolated"]])
     table = pd.concat(tables, ignore_index=True).round({"ratio": 4, "low": 4, "high": 4})
     table.insert(0, "noise", noise)
-    return table
+    return table.rename(columns={"trial": "comparison"})
 
 
 def injection_study(
     folder: PathLike,
     *,
     duration: int = 40_000,
-    injection_count: int = 20_000,
+    injection_count: int = 16_000,
     gaussian_share: float = 0.25,
+    three_detector_share: float = 1.0,
     span: tuple[float, float] | None = None,
     bank: PathLike = "study",
     populations: Any = "study",
@@ -87,18 +139,35 @@ def injection_study(
 ) -> pd.DataFrame:
     """Run the study in ``folder``, and return its table of VT ratios, also saved as study.csv.
 
-    It searches ``duration`` s of simulated O3-like noise, and then Gaussian noise with
-    ``gaussian_share`` of that time and of the injections. With a GPS ``span`` it searches GWOSC
-    data instead. The same call goes on after an interruption, and reuses finished runs.
+    The same call goes on after an interruption, and reuses finished runs.
+
+    Args:
+        folder: Where the run files and the table go.
+        duration: Seconds of simulated H1 and L1 with O3's glitches and drift.
+        injection_count: Injections into that run.
+        gaussian_share: The size of a second run, in Gaussian noise, relative to the first.
+        three_detector_share: The same for a glitchy run of H1, L1 and V1, each of which is on
+            for three quarters of the time.
+        span: Search GWOSC data between these GPS times, in place of all three.
+        bank: A shipped bank or a file.
+        populations: What `search` draws the injections from.
+        workers: As for `search`.
+        progress: Show progress bars.
+
+    Returns:
+        The columns of `Comparison.table`, with ``noise`` for the run and ``comparison`` in place
+        of ``trial``.
     """
-    if not 0 <= gaussian_share <= 1:
-        raise InputError(f"gaussian_share must be from 0 to 1, not {gaussian_share}")
+    shares = {"gaussian_share": gaussian_share, "three_detector_share": three_detector_share}
+    for name in (name for name, share in shares.items() if not 0 <= share <= 1):
+        raise InputError(f"{name} must be from 0 to 1, not {shares[name]}")
     home, templates, tables = Path(folder), read_bank(bank), []
     try:
         home.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {home}: {one_line(error)}") from None
-    parts = {"real": 1.0} if span else {"glitchy": 1.0, "Gaussian": gaussian_share}
+    simulated = {"glitchy": 1.0, "Gaussian": gaussian_share, "three-detector": three_detector_share}
+    parts = {"real": 1.0} if span else simulated
     for noise, share in ((name, share) for name, share in parts.items() if share):
         seconds, count = round(share * duration), round(share * injection_count)
         # Slides reach one a year in the full study.
@@ -109,9 +178,7 @@ def injection_study(
         path = home / f"{noise.lower()}-{key[:8]}.h5"
         if not path.exists():
             strain: Any = (
-                fetch_interval(*span, progress=progress)[0]
-                if span
-                else _simulation(seconds, noise == "glitchy")
+                fetch_interval(*span, progress=progress)[0] if span else _simulation(seconds, noise)
             )
             search(
                 strain,
