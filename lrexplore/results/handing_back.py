@@ -247,8 +247,8 @@ def with_models(
         raise InputError("models must map each term to its model, as {'signal_xi2': model}")
     by_name = {factor.name: factor for factor in factors}
     for key, given in models.items():
-        parts: Any = key if isinstance(key, tuple) else (key,)
-        name, group, detector, *more = (*parts, None, None, None)
+        parts: list[Any] = list(key) if isinstance(key, tuple) else [key]
+        name, group, detector, *more = parts + [None] * 3
         check_term(name)
         _check_switched_on(name, config)
         by_group = name not in ("population", "volume")

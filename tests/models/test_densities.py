@@ -68,10 +68,10 @@ def test_a_candidate_is_judged_without_its_own_triggers():
     gps[:100] = 200.0  # one signal rings a hundred templates
     own = abs(gps - 200) < 1.5
     snr[own], xi2[own] = 15.0, 1.1
-    every = models.NoiseSnr.from_triggers(snr, xi2, gps=gps, variance=0.04, leave_out_window=3)
-    rest = models.NoiseSnr.from_triggers(snr[~own], xi2[~own], variance=0.04)
-    assert every.logpdf(15, gps=200) == pytest.approx(rest.logpdf(15), abs=0.03)
-    assert every.logpdf(15) > rest.logpdf(15) + 1
+    every = models.NoiseXi2.from_triggers(snr, xi2, gps=gps, variance=0.04, leave_out_window=3)
+    rest = models.NoiseXi2.from_triggers(snr[~own], xi2[~own], variance=0.04)
+    assert every.logpdf(1.1, 15, gps=200) == pytest.approx(rest.logpdf(1.1, 15), abs=1e-3)
+    assert every.logpdf(1.1, 15) > rest.logpdf(1.1, 15) + 1
 
 
 def test_sets_of_detectors():

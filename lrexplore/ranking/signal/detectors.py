@@ -12,7 +12,7 @@ from lrexplore.arguments import number
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import members
 from lrexplore.compiling import kernel
-from lrexplore.detectors.geometry import detector_name
+from lrexplore.detectors.geometry import DETECTORS, detector_name
 from lrexplore.errors import InputError
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.observation import Observation
@@ -62,7 +62,7 @@ def _chance_above(threshold: float) -> Array:
 def _integrate(
     expected: Array, weight: Array, levels: Array, shells: Array, chance: Array
 ) -> Array:
-    """Sum `Volumes.exactly` over sources; ``expected`` ∝ SNR is horizon × |A|, as [source, detector].
+    """Sum `Volumes.exactly` over sources; ``expected`` is horizon × |A|, [source, detector].
 
     With noise, each source is placed where its best detector expects ``levels`` steps of SNR,
     in ``shells`` of relative volume. Without ``levels``, there is no noise.
@@ -102,7 +102,7 @@ def _integrate(
 
 @lru_cache(maxsize=4)
 def _errors(sources: int) -> Array:
-    """Return evenly spread normal deviates, [source, detector]."""
+    """Return evenly spread normal deviates, [source, each of `DETECTORS`]."""
     return special.ndtri((0.5 + np.outer(np.arange(sources), np.sqrt([2, 3, 7, 11]))) % 1)
 
 
@@ -162,7 +162,8 @@ def volumes(
     exactly = _integrate(expected, weight, levels, shells, _chance_above(threshold))
     if not noise:
         return Volumes(exactly, exactly @ supersets(len(detectors)))
-    errors, at_least = _errors(len(weight)), np.zeros(len(exactly))
+    errors = _errors(len(weight)).take([DETECTORS.index(name) for name in detectors], axis=1)
+    at_least = np.zeros(len(exactly))
     for code in range(1, len(exactly)):
         columns = np.array(members(code))
         at_least[code] = _all_above(expected, weight, errors, columns, _TYPICAL_WEAKEST * threshold)

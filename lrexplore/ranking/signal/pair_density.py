@@ -18,9 +18,13 @@ from lrexplore.detectors.geometry import light_travel_time
 from lrexplore.ranking.signal.sources import orientations, responses, sky
 
 SNR_CAP = 8.5
-"""No detector is trusted to measure better than at this SNR: mismatch and calibration remain."""
+"""No detector is trusted to measure better than at this SNR: mismatch and calibration remain.
 
-_DIRECTIONS, _EACH = 2**16, 24
+It is a choice, not a fit: errors of 12% in amplitude and 0.12 rad in phase.
+"""
+
+_DIRECTIONS, _EACH = 2**16, 24  # sky directions, and orientations in each
+# The table's nodes in Δt, Δφ and x, and the bins of sources per node of x.
 _TIMES, _PHASES, _RATIOS, _FINE = 96, 48, 27, 3
 _X_SCALE, _X_STEP = 0.3, 0.27  # x = scale × sinh(step × index), which reaches ±5
 _MARGIN = 0.008  # s beyond the light travel time that the table spans
@@ -45,8 +49,8 @@ def _binned_sources(first: str, second: str) -> Array:
     power_a, power_b = np.abs(a) ** 2 + 1e-20, np.abs(b) ** 2 + 1e-20
     weight = orientations(len(a), True).weight * (power_a + power_b) ** 1.5 / len(a)
     delay = sky(second, _DIRECTIONS)[1] - sky(first, _DIRECTIONS)[1]
-    reach = light_travel_time(first, second) + _MARGIN
-    time = np.repeat(np.rint((delay / reach + 1) / 2 * (_TIMES - 1)).astype(np.int32), _EACH)
+    span = light_travel_time(first, second) + _MARGIN
+    time = np.repeat(np.rint((delay / span + 1) / 2 * (_TIMES - 1)).astype(np.int32), _EACH)
     phases, ratios = 2 * _PHASES, _FINE * (_RATIOS + 1) + 1
     phase = np.rint(np.angle(b * a.conj()) * (phases / 2 / np.pi)).astype(np.int32) % phases
     ratio = np.rint(np.arcsinh(np.log(power_b / power_a) / 2 / _X_SCALE) * (_FINE / _X_STEP))
@@ -112,6 +116,7 @@ def ln_pair_density(
 ) -> Array:
     """Return ln of the volume per unit ln ρ ratio, Δt and Δφ, each source weighted by a_net³.
 
+    It is P(Δ ln D, Δt, Δφ) of the paper's ``dtdphi``, in the coordinates of ``dtdphi_coodtrans``.
     The arrays are [row, 2] with times in s; ``moments`` adds an axis for the mean and standard
     deviation of frequency. a_net is the norm of horizon × |A|, so the result is in horizon³.
     """
@@ -133,8 +138,8 @@ def ln_pair_density(
     x = np.log(response_ratio) / 2 + tilt * variance
     beyond = np.maximum(np.abs(x) - _ratio_at(np.array(_RATIOS // 2)), 0)
 
-    reach = light_travel_time(*pair) + _MARGIN
-    time = ((delay[:, 1] - delay[:, 0]) / reach + 1) * ((_TIMES - 1) / 2)
+    span = light_travel_time(*pair) + _MARGIN
+    time = ((delay[:, 1] - delay[:, 0]) / span + 1) * ((_TIMES - 1) / 2)
     indices = (
         np.clip(time, 0, _TIMES - 1.001),
         (phase[:, 1] - phase[:, 0]) * (_PHASES / 2 / np.pi) % _PHASES,

@@ -13,7 +13,10 @@ from lrexplore.ranking.signal.network_density import ln_network_density
 from lrexplore.ranking.signal.pair_density import ln_pair_density
 
 OUTLIERS = 2e-3
-"""Share of signals given unrelated SNRs, times and phases: errors have longer tails at ρ ≈ 4."""
+"""Share of signals given unrelated SNRs, times and phases: errors have longer tails at ρ ≈ 4.
+
+It is a floor, chosen and not fitted: no candidate loses more than ln 500 for disagreeing.
+"""
 
 
 @cache

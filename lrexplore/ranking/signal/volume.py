@@ -11,8 +11,9 @@ from lrexplore.ranking.signal.detectors import NetworkVolumes
 def template_volumes(observation: Observation, network: NetworkVolumes) -> Array:
     """Return the volume that the operating network sees in Mpc³, [epoch, template].
 
-    The paper takes the horizon of a reference detector. With P(O) normalised over all detectable
-    sources it must be the network's volume, which also keeps ln L free of the detectors' order.
+    It gives the second factor of equation ``signal_model``, for which the paper takes the horizon
+    of a reference detector. With P(O) normalised over all detectable sources it must be the
+    network's volume, which also keeps ln L free of the detectors' order.
     """
     own = np.linalg.norm(observation.horizon, axis=1)
     typical = np.linalg.norm(observation.group_horizon, axis=2)
