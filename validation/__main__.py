@@ -2,7 +2,7 @@
 
     python -m validation [NAME...]
 
-With names, only those parts of the page are renewed. The real-noise part needs the folder that
+With names, only those parts of the page are renewed. The parts on real data need the folder that
 ``LREXPLORE_TEST_DATA`` names.
 """
 
@@ -14,7 +14,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import contamination, far, geometry, references, sgnl, signals, volume, xi2
+from validation import (
+    catalogue,
+    contamination,
+    far,
+    geometry,
+    glitch_prior,
+    p_astro,
+    planted,
+    references,
+    sgnl,
+    signals,
+    singles,
+    volume,
+    xi2,
+)
 from validation.common import Section
 
 ROOT = Path(__file__).parents[1]
@@ -26,7 +40,12 @@ CHECKS = {
     "real-noise": lambda: xi2.real_section(DATA),
     "geometry": geometry.section,
     "injections": signals.section,
+    "planted": planted.section,
+    "catalogue": lambda: catalogue.section(DATA),
     "far": far.section,
+    "singles": singles.section,
+    "glitch-prior": lambda: glitch_prior.section(DATA),
+    "p-astro": p_astro.section,
     "contamination": contamination.section,
     "volume": volume.section,
     "sgnl": lambda: sgnl.section(DATA),
@@ -34,7 +53,8 @@ CHECKS = {
 HEAD = """# Validation
 
 `make validation` runs these checks and writes this page; `python -m validation NAME` renews one
-part. Everything is seeded. The tests run smaller forms of the same checks.
+part. Everything is seeded, and searches are kept in the cache.
+The tests run smaller forms of the same checks.
 """
 
 

@@ -1,11 +1,14 @@
 """Small pieces that several checks use."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+import lrexplore as lx
 from lrexplore.bank.bank import Bank, component_masses
 from lrexplore.conditioning.spectrum import Whitener
 from lrexplore.conditioning.whitening import Whitened
@@ -13,9 +16,17 @@ from lrexplore.config import Config
 from lrexplore.detectors.design import design_curve
 from lrexplore.filtering.engine.engine import BlockFilters, Engine
 from lrexplore.filtering.engine.ratio import RatioBank
+from lrexplore.io.cache import cached_file
+from lrexplore.sensitivity.sampling import draw_injections
+from lrexplore.simulate.signals import optimal_snr
 
 START = 1_240_000_000
 CONFIG = Config()
+CURVES = {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3"}
+DAY = 86_400.0
+MONTH, YEAR = 30 * DAY, 365.25 * DAY
+
+_EARTH_ROTATION = 7.2921159e-5  # rad/s
 
 
 class Section(NamedTuple):
@@ -50,3 +61,42 @@ def engine_for(bank: Bank, whitener: Whitener, span: int = 64, config: Config = 
     """Return the fast engine for a bank taken as one group."""
     group = RatioBank(bank, config)
     return Engine(BlockFilters(group, group.rate_for(whitener), span), whitener, config)
+
+
+def simulated_noise(detectors: int, seconds: int, seed: int, glitchy: bool) -> lx.Simulation:
+    """Return the first so many of H1, L1 and V1 at O3 sensitivity, steady or with O3's glitches."""
+    return lx.Simulation(
+        dict(list(CURVES.items())[:detectors]),
+        seconds,
+        START,
+        seed=seed,
+        glitches=lx.GlitchModel() if glitchy else None,
+        drift=0.05 * glitchy,
+    )
+
+
+def searched(strain: Any, **options: Any) -> lx.Run:
+    """Return `lx.search` of some strain. It is cached, since several checks share a search."""
+
+    def build(path: Path) -> None:
+        lx.search(strain, progress=False, **options).save(path)
+
+    return lx.open_run(cached_file("validation.h5", (strain, sorted(options.items())), build))
+
+
+def signals_in(
+    noise: lx.Simulation, populations: Any, spacing: float, faintest: float, seed: int
+) -> lx.Injections:
+    """Return a signal every ``spacing`` s, uniform in volume above a network SNR of ``faintest``.
+
+    The first comes after three minutes, so that a neutron-star inspiral fits before it.
+    """
+    count = int((noise.duration - 190) / spacing)
+    spans = dict.fromkeys(noise.noise_curves, ((noise.start, noise.end),))
+    drawn = draw_injections(populations, count, noise.noise_curves, spans, seed)
+    gps = noise.start + 180 + spacing * np.arange(count) + drawn.gps % 1
+    turned = (drawn.ra + (gps - drawn.gps) * _EARTH_ROTATION) % (2 * np.pi)
+    drawn = replace(drawn, gps=gps, ra=turned, weight=np.zeros(count))
+    wanted = faintest * np.random.default_rng(seed).random(count) ** (-1 / 3)
+    snr = np.linalg.norm(optimal_snr(drawn, noise.noise_curves), axis=1)
+    return replace(drawn, distance=drawn.distance * snr / wanted)

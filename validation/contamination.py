@@ -43,11 +43,9 @@ def runs(bank: lx.Bank) -> dict[str, Run]:
 
     both, alone = search([0, 1]), search([1])
     return {
-        "second signal alone": alone.rerank(alone.config.replace(removal_times=[SECOND])),
-        "both, first kept": both.rerank(
-            both.config.replace(removal_exempt=[FIRST], removal_times=[SECOND])
-        ),
-        "both, first removed": both.rerank(both.config.replace(removal_times=[FIRST, SECOND])),
+        "second signal alone": alone,
+        "both, first kept": both.rerank(removal_exempt=[FIRST]),
+        "both, first removed": both,
     }
 
 
@@ -64,7 +62,8 @@ def ranks(searched: dict[str, Run]) -> pd.DataFrame:
 def ln_density(run: Run, group: int) -> np.ndarray:
     """Return H1's ln P(ρ, ln ξ² | noise) on the ranking's grid."""
     background = run._assessment.ratio.background
-    return background.ln_xi2[0, group, 0] + background.ln_snr[0, group, 0, :, :1]
+    density = background.density(0, group, 0)
+    return density.ln_xi2 + density.ln_snr[:, None]
 
 
 def section() -> Section:
@@ -94,6 +93,6 @@ def section() -> Section:
     text = (
         "Two similar signals lie 300 s apart in Gaussian noise. The first is in a blind spot of "
         "L1, so its triggers in H1 are not coincident and enter the background. The table ranks "
-        "the second, whose own triggers are removed in every case."
+        "the second. The search finds and removes the first by itself, unless it is told not to."
     )
     return Section("Signal contamination", text, [ranks(searched)], figure)

@@ -1,41 +1,34 @@
 """Is the false-alarm rate what it says, in noise alone?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
 import lrexplore as lx
-from lrexplore.results.run import Run
-from validation.common import Section
+from lrexplore.significance.assessment import assess
+from lrexplore.significance.far import BLOCKS
+from validation.common import DAY, MONTH, YEAR, Section, searched, simulated_noise
 
-MONTH = 30 * 86400.0
-CURVES = {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3", "K1": "virgo-o3"}
-GLITCHY = lx.GlitchModel().scaled(4)
-
-
-def noise_run(
-    detectors: int,
-    glitchy: bool,
-    bank: lx.Bank,
-    seconds: int,
-    slide_time: float,
-    seed: int,
-    workers: int | None = None,
-) -> Run:
-    """Search simulated noise that holds no signal."""
-    simulation = lx.Simulation(
-        dict(list(CURVES.items())[:detectors]),
-        seconds,
-        seed=seed,
-        glitches=GLITCHY if glitchy else None,
-        drift=0.05 * glitchy,
-    )
-    config = lx.Config(slide_time=slide_time)
-    return lx.search(simulation, bank=bank, config=config, workers=workers, progress=False)
+NAMED = {"day": 1 / DAY, "week": 1 / (7 * DAY), "month": 1 / MONTH, "year": 1 / YEAR}
+CASES = {
+    "2, Gaussian": (2, False, (60, 61)),
+    "2, glitchy": (2, True, (62, 63, 64)),
+    "3, glitchy": (3, True, (65,)),
+}
+"""Detectors, whether they glitch, and the seeds."""
 
 
-def zero_lag(runs: list[Run], expected: np.ndarray) -> pd.DataFrame:
+def deep_run(detectors: int, glitchy: bool, seed: int) -> lx.Run:
+    """Search noise with long epochs, which allow years of time slides."""
+    config = lx.Config(epoch_length=2048, slide_time=1e10, network_snr_threshold=7.5)
+    noise = simulated_noise(detectors, 16_384 // (detectors - 1), seed, glitchy)
+    return searched(noise, bank=lx.read_bank("demo")[::6], config=config)
+
+
+def zero_lag(runs: Sequence[lx.Run], expected: np.ndarray) -> pd.DataFrame:
     """Return how many candidates are below the FARs at which so many are expected in all runs."""
     far = np.concatenate([run.events()["far_hz"] for run in runs])
     time = sum(run.live_time for run in runs)
@@ -45,75 +38,68 @@ def zero_lag(runs: list[Run], expected: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"expected": expected, "observed": observed, "low": low, "high": high})
 
 
-def slides(runs: list[Run], far: np.ndarray) -> pd.DataFrame:
-    """Return counts below each FAR in the slides that took no part in the calibration."""
-    found, expected = np.zeros((2, len(far)))
-    for assessment in (run._assessment for run in runs):
-        first, level = (
-            assessment.store.calibration_slides + 1,
-            assessment.model.curve.threshold(far),
-        )
-        found += np.sum(assessment.slide_ranks(first)[:, None] >= level, axis=0)
-        expected += assessment.expected_in_slides(level, first)
-    return pd.DataFrame({"far_hz": far, "found": found, "expected": expected})
+def held_out(runs: Sequence[lx.Run], far: np.ndarray, slid_time: float | None) -> pd.DataFrame:
+    """Return the candidates below each stated FAR in slides that did not set it.
+
+    The rate comes from the first ``slid_time`` s of slides, or from the first half. Slides reuse
+    triggers, so the error adds the scatter between blocks of time to Poisson's.
+    """
+    found, expected, variance = np.zeros((3, len(far)))
+    for run in runs:
+        store = run._products.store
+        used = store.slide_count // 2 if slid_time is None else int(slid_time / run.live_time) + 1
+        assessment = assess(store, run.config, slides=used)
+        level, slid = assessment.model.curve.threshold(far), assessment.clustered_slides(used + 1)
+        blocks = np.array([np.bincount(slid.block[slid.ln_lr >= x], None, BLOCKS) for x in level])
+        predicted = assessment.expected_in_slides(level, used + 1)
+        found, expected = found + blocks.sum(axis=1), expected + predicted
+        variance += np.maximum(BLOCKS * blocks.var(axis=1, ddof=1), predicted)
+    return pd.DataFrame(
+        {
+            "far_hz": far,
+            "found": found,
+            "ratio": found / expected,
+            "error": variance**0.5 / expected,
+        }
+    )
 
 
 def section() -> Section:
     """Write up the calibration."""
-    bank, counts, ratios = lx.read_bank("demo"), [], []
-    figure = Figure((10, 3.8), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    named = {
-        "1 an hour": 1 / 3600,
-        "1 a day": 1 / 86400,
-        "1 a week": 1 / 604800,
-        "1 a month": 1 / MONTH,
-    }
-    for seed, (detectors, glitchy) in enumerate([(2, False), (2, True), (4, False), (4, True)]):
-        name = f"{detectors} detectors, {'glitchy' if glitchy else 'Gaussian'}"
-        runs = [
-            noise_run(
-                detectors, glitchy, bank, 24_000 // detectors, 3e7 / (detectors - 1), 10 + seed
-            )
-        ]
-        table = zero_lag(runs, np.array([1.0, 3, 10, 30, 100]))
-        cells = {
-            f"{row.expected:g} expected": f"{row.observed} ({row.low:g}–{row.high:g})"
-            for row in table.itertuples()
-        }
-        counts.append({"noise": name} | cells)
-        table = slides(runs, np.array(list(named.values())))
-        cells = {
-            k: f"{row.found / row.expected:.2f} ({row.found:g})"
-            for k, row in zip(named, table.itertuples(), strict=True)
-        }
-        ratios.append({"noise": name} | cells)
-
-        far = np.sort(runs[0].events()["far_hz"])
-        left.loglog(
-            far * runs[0].live_time, np.arange(1, len(far) + 1), drawstyle="steps-post", label=name
-        )
-        table = slides(runs, np.geomspace(1e-3, 1 / MONTH, 25))
-        right.loglog(
-            table["far_hz"], (table["found"] / table["expected"]).where(table["found"] > 0)
-        )
-    expected = np.geomspace(0.05, 300, 200)
-    left.fill_between(
-        expected, *stats.poisson.interval(0.95, expected), color="0.9", label="Poisson 95%"
-    )
-    left.set(
-        xlabel="FAR × time", ylabel="candidates below that FAR", xlim=(0.05, 300), ylim=(0.7, 400)
-    )
-    left.legend(fontsize="small")
-    right.axhspan(0.5, 2, color="0.9")
-    right.set(xlabel="FAR (Hz)", ylabel="time slides / model", ylim=(0.1, 10))
+    counts, ratios, figure = [], [], Figure((10, 3.6), layout="constrained")
+    panels = dict(zip(("o4", "next"), figure.subplots(1, 2, sharey=True), strict=True))
+    rates = np.unique([*np.geomspace(1e-4, 1 / YEAR, 12)[:-1], *NAMED.values()])
+    for name, (detectors, glitchy, seeds) in CASES.items():
+        filtered = [deep_run(detectors, glitchy, seed) for seed in seeds]
+        for preset, axes in panels.items():
+            runs, case = [run.rerank(preset) for run in filtered], {"noise": name, "preset": preset}
+            table = zero_lag(runs, np.array([1.0, 3, 10]))
+            cells = {
+                f"{row.expected:g} expected": f"{row.observed} ({row.low:g}–{row.high:g})"
+                for row in table.itertuples()
+            }
+            counts.append(case | cells)
+            for source, slid_time in (("half", None), ("12 days", lx.Config().slide_time)):
+                table = held_out(runs, rates, slid_time).set_index("far_hz")
+                cells = {
+                    f"1 a {word}": "{ratio:.2f} ± {error:.2f}".format(**table.loc[rate])
+                    for word, rate in NAMED.items()
+                }
+                ratios.append(case | {"rate from": source} | cells)
+            axes.errorbar(table.index, table["ratio"], table["error"], capsize=2, label=name)
+    for preset, axes in panels.items():
+        axes.axhspan(0.75, 1.25, color="0.9")
+        axes.set(title=preset, xscale="log", xlabel="stated FAR (Hz)", ylim=(0, 2.5))
+    panels["o4"].set_ylabel("held-out slides / stated")
+    panels["o4"].legend(title="detectors, noise")
     text = (
-        "The `demo` bank searches 12,000 s of two detectors and 6,000 s of four, with no signals. "
-        "Glitchy noise has four times O3's glitch rates and 5% drift. The first table gives the "
-        "candidates observed, and the 99% Poisson range, at the FARs where so many are expected; "
-        "a dash means that the run has too few candidates of any rank. The second gives the ratio "
-        "of slid candidates to the model's count, and their number, in the slides that did not "
-        "measure the clustering correction. Slides reuse triggers, so they scatter more than "
-        "Poisson."
+        "A sixth of the `demo` bank searches noise with no signals: two Gaussian and three glitchy "
+        "runs of two detectors, each of 16,384 s with ten years of slides, and one of three "
+        "detectors, of 8,192 s with 2.6 years. The first table gives the zero-lag candidates, and "
+        "their 99% Poisson range, at the FARs where so many are expected. The second gives the "
+        "candidates in slides that took no part in setting the rate, over the number that it "
+        "predicts. The rate comes either from the other half of the slides, or from the default 12 "
+        "days of them, so that the model extrapolates it; the figure shows the latter. The error "
+        "is that of the held-out count alone."
     )
     return Section("False-alarm rate", text, [pd.DataFrame(counts), pd.DataFrame(ratios)], figure)

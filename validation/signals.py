@@ -1,6 +1,4 @@
-"""Recovered injections against the signal models of ξ², and against a full pass over the data."""
-
-from dataclasses import replace
+"""Recovered injections against the signal models of ξ²."""
 
 import numpy as np
 import pandas as pd
@@ -9,10 +7,8 @@ from matplotlib.figure import Figure
 import lrexplore as lx
 from lrexplore.ranking.signal.xi2 import ln_signal_xi2
 from lrexplore.results.run import Run
-from lrexplore.sensitivity.populations import POPULATIONS
-from lrexplore.sensitivity.sampling import draw_injections
 from lrexplore.sensitivity.volume import MASS_BINS
-from validation.common import START, Section
+from validation.common import Section
 
 MODELS = {
     "O3, ξ²_a": {"signal_model": "o3"},
@@ -45,38 +41,8 @@ def quantiles(run: Run, settings: dict[str, str], most: int = 150) -> pd.DataFra
     return pd.DataFrame(rows, columns=["bin", "quantile"])
 
 
-def against_full_pass(
-    bank: lx.Bank, count: int, seed: int, workers: int | None = None
-) -> pd.DataFrame:
-    """Return injections as the campaign finds them, and as a search of injected strain does.
-
-    The second search sees all of the signals in its PSD estimate; they are 24 s apart.
-    """
-    curves, seconds = dict.fromkeys(["H1", "L1"], "ligo-o3"), 24 * count + 200
-    noise = lx.Simulation(curves, seconds, START, seed=seed)
-    options = {
-        "bank": bank,
-        "workers": workers,
-        "progress": False,
-        "config": lx.Config(slide_time=1e5),
-    }
-    populations = [one for one in POPULATIONS["demo"] if one.in_window(bank.chirp_mass).any()]
-    drawn = draw_injections(
-        populations, count, noise.noise_curves, dict.fromkeys(curves, ((START, noise.end),)), seed
-    )
-    gps = START + 180 + 24 * np.arange(count) + drawn.gps % 1
-    turned = (drawn.ra + (gps - drawn.gps) * 7.2921159e-5) % (2 * np.pi)  # with the Earth
-    drawn = replace(drawn, gps=gps, ra=turned)
-    campaign = lx.search(noise, injections=drawn, **options)
-    full = lx.search(replace(noise, signals=drawn), **options)
-    clean = full.rerank(full.config.replace(removal_times=gps)).planted()
-    quick = campaign.found_missed().reset_index(drop=True)
-    columns = ["snr_net", "template", "ln_lr"]
-    return quick[["population", *columns]].join(clean[columns].add_suffix("_full"))
-
-
 def section() -> Section:
-    """Write up the signal models and the injection campaign."""
+    """Write up the signal models."""
     run, table = lx.demo_run(), []
     figure = Figure((10, 2.9), layout="constrained")
     panels = dict(zip(MASS_BINS, figure.subplots(1, 4, sharey=True), strict=True))
@@ -95,28 +61,10 @@ def section() -> Section:
         *figure.axes[0].get_legend_handles_labels(), loc="outside right", fontsize="small"
     )
 
-    both = against_full_pass(lx.read_bank("demo"), 120, seed=3)
-    loud = both[np.fmax(both["snr_net"], both["snr_net_full"]) > 8]
-    agreement = loud.groupby("population", sort=False).apply(
-        lambda rows: pd.Series(
-            {
-                "injections": len(rows),
-                "found by both": rows[["snr_net", "snr_net_full"]].notna().all(axis=1).sum(),
-                "same template": np.sum(rows["template"] == rows["template_full"]),
-                "median SNR ratio": (rows["snr_net"] / rows["snr_net_full"]).median(),
-                "median Δ ln L": (rows["ln_lr"] - rows["ln_lr_full"]).median(),
-            }
-        )
-    )
     text = (
-        "The first table gives the share of the demo run's found injections (up to 150 a bin) "
+        "The table gives the share of the demo run's found injections (up to 150 a bin) "
         "whose ξ² in H1 lies in the lowest and in the highest 5% of each model; a perfect model "
         "has 5% / 5%. Every model takes ξ² at a fixed time and template, while a trigger is a "
-        "maximum over both, which lowers ξ², most where there are few degrees of freedom. The "
-        "second table compares the injection campaign with a whole search of strain that holds "
-        "the same signals, for those above network SNR 8. That search also has the signals in its "
-        "PSD."
+        "maximum over both, which lowers ξ², most where there are few degrees of freedom."
     )
-    return Section(
-        "Recovered injections", text, [pd.DataFrame(table), agreement.reset_index()], figure
-    )
+    return Section("Recovered injections", text, [pd.DataFrame(table)], figure)

@@ -75,7 +75,8 @@ def _recovery(
         replicas=lambda count, seed: list(map(curve, threshold + scatter)),
     )
     searched = np.ones(len(injections), bool)
-    return Recovery(injections, searched, np.arange(len(injections)), statistic, None, model, 0.0)
+    rows, none = np.arange(len(injections)), np.full(len(injections), -1)
+    return Recovery(injections, searched, rows, statistic, None, model, 0.0, none, none * np.nan)
 
 
 def coverage(trials: int, count: int = 600) -> pd.DataFrame:

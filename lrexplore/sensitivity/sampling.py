@@ -42,6 +42,7 @@ _SHELLS = 64
 _POOL = 12  # sources drawn for each one accepted
 _BATCH = 20_000  # injections from one pool
 _MAX_REDSHIFT = 20.0
+_MERGER_FREQUENCY = 250.0  # Hz; of a 30 + 30 binary, which stands for all in `Sensitivity`
 
 # The table of SNR at 1 Mpc is over ln chirp mass, ln mass ratio and effective spin.
 _LN_CHIRP = np.linspace(np.log(0.5), np.log(2000.0), 48)
@@ -66,6 +67,25 @@ class _Pool(Table):
     response: Array
 
 
+class Sensitivity:
+    """Each detector's reach in each epoch, over that with its ``typical`` PSD.
+
+    ``psd`` is [epoch, detector, frequency] and ``typical`` is [detector, frequency], on the grid
+    ``frequency`` in Hz. The epochs begin at the GPS times ``start``.
+    """
+
+    def __init__(
+        self, detectors: Sequence[str], start: Array, frequency: Array, psd: Array, typical: Array
+    ) -> None:
+        self._detectors, self._start = list(detectors), start
+        power = np.maximum(frequency, 1.0) ** (-7 / 3) * (frequency < _MERGER_FREQUENCY)
+        self._ratio = np.sqrt((1 / psd) @ power / np.maximum((1 / typical) @ power, 1e-300))
+
+    def __call__(self, detector: str, gps: Array) -> Array:
+        epoch = np.maximum(np.searchsorted(self._start, gps, side="right") - 1, 0)
+        return self._ratio[epoch, self._detectors.index(detector)]
+
+
 def draw_injections(
     populations: str | Population | Sequence[Population],
     count: int,
@@ -73,11 +93,13 @@ def draw_injections(
     segments: Mapping[str, Iterable[Interval]],
     seed: int = 0,
     f_low: float = 20.0,
+    sensitivity: Sensitivity | None = None,
 ) -> Injections:
     """Return ``count`` injections in time order, split evenly over the populations.
 
     Times are uniform over the GPS intervals in which any detector is searched. The sum of
     ``weight`` over a population's found rows is an unbiased estimate of its VT in Gpc³ yr.
+    A ``sensitivity`` that changes with time keeps the injections near the detection limit.
     """
     if isinstance(populations, str):
         if populations not in POPULATIONS:
@@ -92,7 +114,7 @@ def draw_injections(
         raise InputError(
             f"need a seed of 0 or more and f_low of 5 to 200 Hz, not {seed}, {f_low:g}"
         )
-    network = _Network(curves, segments, f_low)
+    network = _Network(curves, segments, f_low, sensitivity)
     parts = []
     for place, population in enumerate(kinds):
         rng = np.random.default_rng([seed, place])
@@ -114,7 +136,9 @@ class _Network:
         curves: Mapping[str, NoiseCurve],
         segments: Mapping[str, Iterable[Interval]],
         f_low: float,
+        sensitivity: Sensitivity | None = None,
     ) -> None:
+        self._sensitivity = sensitivity
         noise = {detector_name(name): curve for name, curve in curves.items()}
         spans = {
             detector_name(name): np.array(list(intervals), float).reshape(-1, 2)
@@ -153,6 +177,8 @@ class _Network:
         longitude = ra - sidereal_angle(self._edges[:1]) - turned
         patterns = [antenna_response(d, longitude, dec, polarization)[:2] for d in self.detectors]
         response = np.column_stack([complex_response(*one, cos_inclination) for one in patterns])
+        if self._sensitivity is not None:
+            response *= np.column_stack([self._sensitivity(d, gps) for d in self.detectors])
         return _Pool(
             *population.draw(rng, count),
             gps,

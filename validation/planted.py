@@ -1,0 +1,83 @@
+"""Is a signal in the strain found as surely as the same signal is as an injection?"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import lrexplore as lx
+from lrexplore.sensitivity.populations import POPULATIONS
+from validation.common import MONTH, Section, searched, signals_in, simulated_noise
+
+FAINTEST = {1: 8.5, 2: 7.5, 3: 7.5}
+"""Network SNR by number of detectors, a little below what one false alarm a month needs."""
+RANKINGS = {
+    "o4": {"preset": "o4"},
+    "next": {"preset": "next"},
+    "o4 with leave_out_window = 0": {"preset": "o4", "leave_out_window": 0},
+}
+
+
+def both_ways(
+    detectors: int, bank: lx.Bank, count: int, seed: int, spacing: int = 96, **options: int
+) -> tuple[lx.Run, lx.Run]:
+    """Search the same noise with ``count`` signals in the strain, and with them as injections."""
+    noise = simulated_noise(detectors, 190 + count * spacing, seed, glitchy=True)
+    populations = [one for one in POPULATIONS["demo"] if one.in_window(bank.chirp_mass).any()]
+    signals = signals_in(noise, populations, spacing, FAINTEST[detectors], seed)
+    return (
+        searched(replace(noise, signals=signals), bank=bank, **options),
+        searched(noise, bank=bank, injections=signals, **options),
+    )
+
+
+def side_by_side(runs: tuple[lx.Run, lx.Run], preset: str, **settings: float) -> pd.DataFrame:
+    """Return each signal's result as an injection, and in columns that end in _planted."""
+    planted, injected = (run.rerank(preset, **settings) for run in runs)
+    columns = ["detectors", "snr_net", "ln_lr", "far_hz"]
+    table = injected.found_missed().reset_index(drop=True)[["population", *columns]]
+    table = table.join(planted.planted()[columns].add_suffix("_planted"))
+    return table.assign(operating=len(planted.detectors))
+
+
+def agreement(table: pd.DataFrame) -> dict[str, float]:
+    """Return the median of ln L as planted less as injected, and the ratio of the VTs."""
+    change = (table["ln_lr_planted"] - table["ln_lr"])[np.isfinite(table["ln_lr"])]
+    single = table["detectors"].str.len() == 2
+    planted, injected = (np.sum(table[name] < 1 / MONTH) for name in ("far_hz_planted", "far_hz"))
+    return {
+        "signals": len(table),
+        "Δ ln L": change.median(),
+        "of singles": change[single].median(),
+        "found as planted": planted,
+        "as injected": injected,
+        "VT ratio": planted / injected,
+    }
+
+
+def section() -> Section:
+    """Write up the comparison."""
+    runs = [both_ways(count, lx.read_bank("demo"), 108, seed=20 + count) for count in (1, 2, 3)]
+    figure, rows = Figure((10, 3.4), layout="constrained"), []
+    panels = figure.subplots(1, len(RANKINGS), sharex=True, sharey=True)
+    for axes, (name, settings) in zip(panels, RANKINGS.items(), strict=True):
+        table = pd.concat([side_by_side(pair, **settings) for pair in runs], ignore_index=True)
+        rows.append({"ranking": name, "detectors": "all"} | agreement(table))
+        for count, part in table.groupby("operating"):
+            axes.plot(part["ln_lr"], part["ln_lr_planted"], ".", ms=4, label=f"{count}")
+            if "leave_out_window" not in settings:
+                rows.append({"ranking": name, "detectors": count} | agreement(part))
+        axes.axline((0, 0), slope=1, color="0.6", lw=1, zorder=0)
+        axes.set(title=name, xlabel="ln L as an injection", xlim=(-15, 90), ylim=(-15, 90))
+    panels[0].set_ylabel("ln L in the strain")
+    panels[0].legend(title="detectors")
+    text = (
+        "Signals of the four mass bins lie 96 s apart in glitchy noise of one, two and three "
+        "detectors. Each is ranked once in the strain and once as an injection into the same "
+        "noise, with the `demo` bank, and no search is told a true time. They are uniform in "
+        "volume above network SNR 7.5 (8.5 in one detector), so VT goes as the number found, here "
+        "at one false alarm a month. Δ ln L is the median of planted less injected. The last "
+        "ranking leaves each signal in its own background, as offline GstLAL does."
+    )
+    return Section("Signals in the strain", text, [pd.DataFrame(rows)], figure)
