@@ -3,20 +3,21 @@
 import numpy as np
 
 from lrexplore.arrays import Array
+from lrexplore.conditioning.spectrum import Whitener
 from lrexplore.config import Config
 from lrexplore.pipeline.plan import Batch
 from lrexplore.pipeline.tasks import Result, ratio_bank
-from lrexplore.ranking.observation import typical_correlations
-from lrexplore.ranking.signal.group_moments import group_moments
+from lrexplore.ranking.signal.group_moments import coarse_correlations, group_moments
 from lrexplore.ranking.signal.groups import nearest_templates, network_matches
 
 
 def describe_task(batch: Batch, psd: Array, config: Config) -> Result:
     """Measure what the signal model needs of some groups, in each detector's typical noise."""
     xi2, frequency, neighbours, matches = [], [], [], []
+    whiteners = [Whitener.from_psd(one, config.sample_rate, config.f_low) for one in psd]
     for number in batch.groups:
         group = ratio_bank(batch.members(number), config)
-        each = [typical_correlations(group, one, config) for one in psd]
+        each = coarse_correlations(group, whiteners)
         frequency.append(np.stack([one.frequency_moments for one in each], axis=1))
 
         match = network_matches(group, psd, config)

@@ -13,12 +13,17 @@ which takes one Fourier transform for the lags and one matrix product for the ba
 Each sum has three parts, in this order: the lags (ξ²_a), the bank (ξ²_b), and their cross term.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
 from lrexplore.arrays import Array
 from lrexplore.bank.nearness import approximate_match
+from lrexplore.conditioning.spectrum import Whitener
 from lrexplore.filtering.engine.correlations import Correlations, lag_weights
+from lrexplore.filtering.engine.engine import BlockFilters
+from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.ranking.signal.moments import (
     DISTINCT_MATCH,
     LEAST_BANK_TRACE,
@@ -32,11 +37,12 @@ from lrexplore.ranking.signal.moments import (
 _VARIANT_PARTS = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 2], [1, 1, 0]])
 """How often each of `moments.VARIANTS` counts the lags, the bank and the cross term."""
 
-_MERGED_BINS, _MERGE_ABOVE = 4, 32
-_NEGLIGIBLE_POWER = 0.01
-"""For speed, a group of more than 32 templates has its frequency bins merged in fours, and loses
-the upper half of its band if that holds less than this share of the power. In the demo's groups
-the two together move the medians by up to 1%, and those of the measured model by up to 3%."""
+_LARGE_GROUP, _MERGED_BINS, _FEWEST_BINS, _NEGLIGIBLE_POWER = 32, 4, 512, 0.01
+"""A group of more than 32 templates takes short cuts. Its frequency bins are merged in fours, down
+to 512. It loses the upper half of its band if that holds under 1% of the power. In ten groups of
+the shipped banks, in real noise, these moved the medians by up to 2.5%. If it still has more bins,
+its templates take turns at their nearest neighbours, each using one. That moved the measured
+model's m₁ by up to 7% and its v₁ by up to 16%; for ξ²_ab, by 3% and 7%."""
 
 _HARMONICS_PER_WINDOW = 3
 """Harmonics of the window's own frequency that `_Filters.cross_square` keeps. With three, the
@@ -48,15 +54,29 @@ def _dot(first: Array, second: Array) -> Array:
     return np.vecdot(first.view(np.float32), second.view(np.float32)).astype(float)
 
 
-def _coarse_templates(correlations: Correlations) -> Array:
-    """Return the unit templates as [template, frequency], in bins as wide as the window allows."""
-    conjugates, power = correlations.conjugates, correlations.power
-    merged = _MERGED_BINS if power.shape[1] > _MERGE_ABOVE else 1
-    while merged > 1 and len(power) < merged * max(2.5 * len(correlations.lags), 512):
-        merged //= 2
-    amplitude = np.sqrt(power.reshape(-1, merged, power.shape[1]).sum(axis=1))
-    middle = conjugates[merged // 2 :: merged]
-    return np.conjugate((middle * (amplitude / np.maximum(abs(middle), 1e-30))).T, order="C")
+class _MergedWhitener(Whitener):
+    """A whitener whose response is the rms over each bin, so that wide bins miss no line."""
+
+    def response(self, seconds: int) -> Array:
+        power = super().response(_MERGED_BINS * seconds) ** 2
+        weights = np.convolve(np.ones(_MERGED_BINS), [0.5, 0.5]) / _MERGED_BINS
+        return np.sqrt(np.convolve(power, weights, "same")[::_MERGED_BINS])
+
+
+def coarse_correlations(group: RatioBank, whiteners: Sequence[Whitener]) -> list[Correlations]:
+    """Return a group's correlations in each noise, on the coarsest grid that serves its moments."""
+    filters = BlockFilters(group, max(group.rate_for(one) for one in whiteners), span=1)
+    if len(group) <= _LARGE_GROUP:
+        return [filters.correlations(one) for one in whiteners]
+    # A second at least, enough bins, and room for the window's lags on both sides.
+    needed = max(
+        (filters.overlap + 1) / _MERGED_BINS, 1, _FEWEST_BINS / filters.rate, 2.5 * group.window
+    )
+    ratios = filters.ratios(2 ** int(np.ceil(np.log2(needed))))
+    return [
+        Correlations(group, ratios, filters.rate, _MergedWhitener(one.taps, one.rate))
+        for one in whiteners
+    ]
 
 
 class _Filters:
@@ -65,7 +85,7 @@ class _Filters:
     def __init__(self, templates: Array, correlations: Correlations) -> None:
         self.size, rate = templates.shape[1], correlations.rate
         upper = correlations.mean_power[len(correlations.power) // 2 :].sum()
-        if len(templates) > _MERGE_ABOVE and upper < _NEGLIGIBLE_POWER:
+        if len(templates) > _LARGE_GROUP and upper < _NEGLIGIBLE_POWER:
             self.size, rate = self.size // 2, rate // 2
         self.templates = np.ascontiguousarray(templates[:, : self.size])
         self.conjugates = self.templates.conj()
@@ -153,7 +173,11 @@ def _neighbour_forms(filters: _Filters, templates: Array, own_forms: Array, matc
     distinct = np.where((match > DISTINCT_MATCH[0]) & (match < DISTINCT_MATCH[1]), match, 0)
     np.fill_diagonal(distinct, 0)
     rows, total, count = np.arange(len(match)), np.zeros_like(own_forms), np.zeros(len(match))
-    for neighbour in np.argsort(-distinct, axis=1, kind="stable")[:, :NEIGHBOURS].T:
+    nearest = np.argsort(-distinct, axis=1, kind="stable")[:, :NEIGHBOURS]
+    if len(match) > _LARGE_GROUP and templates.shape[1] > _FEWEST_BINS:
+        turn = rows % np.clip(np.count_nonzero(distinct, axis=1), 1, NEIGHBOURS)
+        nearest = nearest[rows, turn, None]
+    for neighbour in nearest.T:
         left = _unabsorbed(templates[neighbour], templates)[:, : filters.size]
         exists = distinct[rows, neighbour] > 0
         total += exists * np.array(filters.forms(*filters.response(left)))
@@ -167,7 +191,7 @@ def template_moments(correlations: Correlations, match: Array) -> Array:
     Equations ``xi_mean`` and ``xi_var`` of the paper. ``match`` is that of each pair of templates,
     and only has to tell which are nearest.
     """
-    templates = _coarse_templates(correlations)
+    templates = correlations.templates
     filters = _Filters(templates, correlations)
     own = filters.response(filters.templates)
     own_forms = np.array(filters.forms(*own))

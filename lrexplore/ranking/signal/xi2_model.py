@@ -1,6 +1,5 @@
 """P(ξ² | ρ, signal), one model per group and detector: equation ``chisq_signal`` of the paper."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -20,13 +19,18 @@ from lrexplore.arguments import (
 )
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
+from lrexplore.conditioning.spectrum import Whitener
 from lrexplore.config import Config
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.errors import InputError
-from lrexplore.filtering.engine.correlations import Correlations
 from lrexplore.ranking.observation import typical_correlations
 from lrexplore.ranking.signal import xi2_density, xi2_o3
-from lrexplore.ranking.signal.group_moments import pair_matches, template_moments, typical_spectrum
+from lrexplore.ranking.signal.group_moments import (
+    coarse_correlations,
+    pair_matches,
+    template_moments,
+    typical_spectrum,
+)
 from lrexplore.ranking.signal.groups import groups_of, psd_on_grid
 from lrexplore.ranking.signal.moments import MISMATCH_MODELS, VARIANTS
 
@@ -46,13 +50,6 @@ def chosen_moments(moments: Array, config: Config) -> Array:
     """Return the (v₀, m₁, v₁) that the settings choose, of [..., variant, mismatch model, 3]."""
     variant = VARIANTS.index(variant_of(config))
     return moments[..., variant, MISMATCH_MODELS.index(config.mismatch_model), :]
-
-
-def _correlations(bank: Bank, curve: NoiseCurve, config: Config) -> Iterator[Correlations]:
-    """Yield the correlations of each group that the search would cut a bank into."""
-    psd = psd_on_grid(curve, config)
-    for _, group in groups_of(bank, config):
-        yield typical_correlations(group, psd, config)
 
 
 @dataclass(frozen=True)
@@ -198,13 +195,17 @@ class SignalXi2(Model):
         """
         config = _settings(config, settings)
         each, bandwidth = [], np.inf
-        for group in _correlations(bank, curve, config):
+        psd = psd_on_grid(curve, config)
+        whitener = Whitener.from_psd(psd, config.sample_rate, config.f_low)
+        for _, members in groups_of(bank, config):
+            (group,) = coarse_correlations(members, [whitener])
             each.append(chosen_moments(template_moments(group, pair_matches(group)), config))
             bandwidth = min(bandwidth, group.frequency_moments[:, 1].min())
         medians, spectrum = np.median(np.concatenate(each), axis=0), None
         if config.signal_model == "exact":
             choice = medians, variant_of(config), config.mismatch_model
-            spectra = (typical_spectrum(one, *choice) for one in _correlations(bank, curve, config))
+            fine = (typical_correlations(one, psd, config) for _, one in groups_of(bank, config))
+            spectra = (typical_spectrum(one, *choice) for one in fine)
             spectrum = min(spectra, key=lambda pair: pair[0])[1]
         return cls.from_config(config, medians, bandwidth, spectrum)
 

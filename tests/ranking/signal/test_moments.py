@@ -3,8 +3,14 @@ import pytest
 from scipy import fft
 
 import lrexplore as lx
+from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.reference import ReferenceFilter
-from lrexplore.ranking.signal.group_moments import template_moments
+from lrexplore.ranking.signal.group_moments import (
+    coarse_correlations,
+    group_moments,
+    pair_matches,
+    template_moments,
+)
 from lrexplore.ranking.signal.moments import VARIANTS, residual
 from lrexplore.ranking.signal.xi2_density import spectrum_moments
 from validation import references, xi2
@@ -69,7 +75,7 @@ def test_real_noise_follows_the_prediction(real_data):
     assert quiet.var() == pytest.approx(predicted.part("a").moments()[0, 0], rel=0.2)
 
 
-@pytest.mark.parametrize("chirp_mass, width, count", [(6, 0.01, 40), (30, 0.2, 5), (60, 0, 1)])
+@pytest.mark.parametrize("chirp_mass, width, count", [(6, 0.01, 12), (30, 0.2, 5), (60, 0, 1)])
 def test_closed_forms_equal_whole_matrices(chirp_mass, width, count):
     group = engine_for(scattered_bank(chirp_mass, width, count), design_whitener()).correlations
     pairs = (group.templates * one for one in group.conjugates.T)
@@ -78,6 +84,17 @@ def test_closed_forms_equal_whole_matrices(chirp_mass, width, count):
     whole = [[residual(group, row).part(name).moments() for name in VARIANTS] for row in rows]
     error = np.median(template_moments(group, match)[rows] / whole, axis=0)
     assert error == pytest.approx(1, abs=0.03)
+
+
+def test_a_large_groups_short_cuts_keep_its_medians():
+    bank, whitener = scattered_bank(8, 0.02, 48), design_whitener()
+    fine = engine_for(bank, whitener).correlations
+    each = (residual(fine, row) for row in range(48))
+    whole = [[one.part(name).moments() for name in VARIANTS] for one in each]
+    (coarse,) = coarse_correlations(RatioBank(bank, CONFIG), [whitener])
+    error = group_moments(coarse, pair_matches(coarse)) / np.median(whole, axis=0)
+    assert error[:, 0] == pytest.approx(1, abs=0.03)
+    assert error[:, 1] == pytest.approx(1, abs=0.16)
 
 
 def test_a_groups_model_is_gw_strikes(real_data):
