@@ -1,4 +1,4 @@
-"""Print requirements.txt: all that lrexplore needs, at the versions in this environment."""
+"""Print requirements.txt: what lrexplore needs, at the versions in this environment."""
 
 import tomllib
 from importlib.metadata import distribution
@@ -7,11 +7,16 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+FROM_BINDER = {"jupyterlab"}
+"""Binder's image has these, with all that they need. Its `notebook` package accepts only one minor
+version of JupyterLab, so a pin of ours would break it."""
+
 
 def main() -> None:
     """Follow the project's dependencies through the installed packages."""
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
-    pending = list(map(Requirement, project["project"]["dependencies"]))
+    declared = map(Requirement, project["project"]["dependencies"])
+    pending = [one for one in declared if one.name not in FROM_BINDER]
     seen: set[tuple[str, str]] = set()
     while pending:
         wanted = pending.pop()

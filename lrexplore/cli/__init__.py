@@ -1,6 +1,7 @@
 """The ``lrexplore`` command. Each subcommand is a module with ``add_arguments`` and ``run``."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -74,6 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger, handler = logging.getLogger("lrexplore"), logging.StreamHandler()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)  # collecting while modules load would take 3% of a short search
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SearchWarning)
@@ -90,5 +93,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has all it wants. Keep the exit from flushing again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     finally:
+        gc.set_threshold(*thresholds)
         logger.removeHandler(handler)
     return 0

@@ -1,9 +1,6 @@
 """Write a run's candidates as CSV or LIGO_LW coinc files, or its bank for PyCBC."""
 
 import argparse
-import os
-
-from lrexplore.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +25,4 @@ def run(args: argparse.Namespace) -> None:
     from lrexplore.results.run import open_run
 
     result = open_run(args.run)
-    source, target = map(os.path.expanduser, (args.run, args.output))
-    if os.path.exists(target) and os.path.samefile(source, target):
-        raise InputError(f"{args.output} is the run file itself; choose another name")
     print(*export(result, args.output, event=args.event, far=args.far, bank=args.bank), sep="\n")

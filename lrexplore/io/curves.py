@@ -65,6 +65,7 @@ def _lalsuite_file(name: str) -> Path | None:
     """Find a table such as ``LIGO-T1800545-v1-AdV_O3low.txt`` in a wheel or a conda install."""
     folders = (
         Path(lal.__file__).parents[1] / "_lalsuite/data",
+        Path(lal.__file__).parents[1] / "lalapps/data",  # in the wheels of lalsuite 7
         Path(sys.prefix, "share/lalsimulation"),
     )
     wanted = {name.lower() + suffix for suffix in ("", ".gz", ".txt", ".txt.gz")}
