@@ -122,7 +122,9 @@ def welch(
         clear &= (begins >= end) | (begins + segment <= start)
     if 5 <= clear.sum() < len(clear):
         pieces, begins = pieces[clear], begins[clear]
-    power = np.abs(fft.rfft(pieces * window)) ** 2 * (2 / (rate * np.sum(window**2)))
+    spectra = fft.rfft(pieces * (window * np.sqrt(2 / (rate * np.sum(window**2)))))
+    power = np.square(spectra.real)
+    power += np.square(spectra.imag)
     edges = np.geomspace(f_low, f_high, int(2 * np.log2(f_high / f_low)) + 1)
     bins = (edges * segment).astype(int)
     ordered = np.sort(power.T.copy())  # three times as fast as np.median down the columns

@@ -23,6 +23,9 @@ from lrexplore.limits import MAX_TEMPLATES, check_limit
 from lrexplore.ranking.observation import Epochs
 
 _TEMPLATES_PER_TASK = 2048
+# Each filter task conditions its epoch anew, which takes as long as filtering 200 templates. So
+# tasks grow to this size, as long as there are still enough of them to share among a few cores.
+_LARGEST_TASK, _ENOUGH_TASKS = 8192, 16
 _FEWEST_TASKS = 4
 # With a known PSD, a segment too short for an estimate is searched up to where whitening fades it.
 _SHORTEST_WITH_PSD, _EDGE_WITH_PSD = 3, 1  # s
@@ -163,8 +166,10 @@ class Plan:
 
     def batches(self, least: int = 1) -> list[Batch]:
         """Return batches of a few thousand templates; ``least`` or more, if there are groups."""
+        return self._split(max(math.ceil(len(self.bank) / _TEMPLATES_PER_TASK), least))
+
+    def _split(self, count: int) -> list[Batch]:
         edges = self.whole.edges
-        count = max(math.ceil(len(self.bank) / _TEMPLATES_PER_TASK), least)
         cuts = np.unique(np.searchsorted(edges, np.linspace(0, len(self.bank), count + 1)))
         return [
             Batch(self.bank[slice(edges[a], edges[b])], int(a), edges[a : b + 1])
@@ -174,7 +179,9 @@ class Plan:
     @cached_property
     def filter_batches(self) -> list[Batch]:
         """The batches of the filter stage, small enough that a short search fills the cores."""
-        return self.batches(math.ceil(_FEWEST_TASKS / len(self.epochs)))
+        templates, epochs = len(self.bank), len(self.epochs)
+        usual = min(templates / _TEMPLATES_PER_TASK, _ENOUGH_TASKS / epochs)
+        return self._split(math.ceil(max(usual, templates / _LARGEST_TASK, _FEWEST_TASKS / epochs)))
 
     @cached_property
     def lead(self) -> int:
