@@ -60,8 +60,8 @@ _INJECTIONS_PER_TASK = 160
 _LONG_SEARCH = 30.0  # s of expected wall time from which the forecast is printed
 _MOST_IN_MEMORY = 5e7  # bytes of results; more wait on disk, even in a search with no output
 _COMPILING = (
-    "compiling the filter and the ranking for this processor, which takes about 15 s; the bar "
-    "starts when that is done, and later searches need not wait"
+    "compiling the filter and the ranking for this processor, which takes about 20 s; the bar "
+    "moves once that is done, and later searches need not wait"
 )
 
 

@@ -107,7 +107,9 @@ def test_loud_signals_and_glitches_in_either_band_agree_with_the_plain_filter(fr
     triggers = engine.triggers(data, START + 20, START + 21)
     assert engine.gates(data) == []
     for row in range(0, len(bank), 3):
-        (peak,) = reference.peaks(row, START + 20, START + 21, 4.0)
+        # Only maxima that could be the highest are refined; a glitch has dozens of lower ones.
+        lowest = max(0.9 * triggers.snr[0, row], 4.0)
+        (peak,) = reference.peaks(row, START + 20, START + 21, lowest)
         assert triggers.snr[0, row] == pytest.approx(abs(peak.z), rel=0.005)
         assert_same_trigger(triggers, (0, row), reference, 701)
         # A burst's phase turns quickly under a flat top, so it is compared at the same time.
