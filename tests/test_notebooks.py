@@ -1,6 +1,7 @@
 """Every notebook runs from top to bottom, and so do its hidden solutions."""
 
 import json
+import os
 import re
 import runpy
 import socket
@@ -12,6 +13,7 @@ from urllib.parse import parse_qsl, urlparse
 import nbformat
 import pandas as pd
 import pytest
+from lesson_claims import CLAIMS, GW170814_CLAIMS
 from nbclient import NotebookClient
 
 import lrexplore as lx
@@ -19,6 +21,7 @@ import lrexplore as lx
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 (REAL_DATA,) = (ROOT / "notebooks").glob("*real-data.ipynb")
+(CATALOGUE,) = (ROOT / "notebooks").glob("*catalogue.ipynb")
 EVENT_TIMES = {"GW150914": 1126259462.4, "GW170814": 1186741861.5}
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -29,17 +32,26 @@ def solutions(notebook):
     return [code for text in hidden for code in re.findall(r"```python\n(.*?)```", text, re.S)]
 
 
-def execute(path, folder):
-    """Run a notebook and then its solutions, and return all outputs."""
+def execute(path, folder, claims="", real=False):
+    """Run a notebook, its solutions and then assertions of its ``claims``, and return all outputs.
+
+    Unless it had ``real`` data, LREXPLORE_EXECUTED_NOTEBOOKS gets a copy, for the docs' site.
+    """
     notebook = nbformat.read(path, as_version=4)
-    notebook.cells += map(nbformat.v4.new_code_cell, solutions(notebook))
+    own_cells = len(notebook.cells)
+    notebook.cells += map(nbformat.v4.new_code_cell, [*solutions(notebook), claims])
     NotebookClient(notebook, timeout=None, resources={"metadata": {"path": folder}}).execute()
     # A panel shows its errors in words instead of raising them.
     states = notebook.metadata.get("widgets", {}).values()
     shown = [str(one["state"].get("value")) for all_ in states for one in all_["state"].values()]
     assert not [text for text in shown if 'class="error"' in text]
     assert shown or not any("lx.panels" in cell.source for cell in notebook.cells)
-    return [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    if (copies := os.environ.get("LREXPLORE_EXECUTED_NOTEBOOKS")) and not real:
+        Path(copies).mkdir(parents=True, exist_ok=True)
+        del notebook.cells[own_cells:]
+        nbformat.write(notebook, Path(copies, path.name))
+    return outputs
 
 
 def printed(outputs):
@@ -115,14 +127,42 @@ def test_it_uses_only_the_public_interface(path):
 
 @pytest.mark.parametrize("path", sorted({*NOTEBOOKS} - {REAL_DATA}), ids=lambda path: path.stem)
 def test_it_runs_and_draws(path, demo, offline, tmp_path):
-    outputs = execute(path, tmp_path)
+    outputs = execute(path, tmp_path, CLAIMS.get(path.stem, ""))
     assert any("image/png" in output.get("data", ()) for output in outputs)
+
+
+def test_claims_belong_to_notebooks():
+    assert set(CLAIMS) <= {path.stem for path in NOTEBOOKS}
 
 
 def test_offline_the_real_data_notebook_says_so_and_goes_on(offline, tmp_path):
     text = printed(execute(REAL_DATA, tmp_path))
     assert "cannot reach" in text and "SIMULATED" in text
     assert pd.read_csv(tmp_path / "results" / "candidates.csv")["snr_net"][0] > 15
+
+
+def supply(real_data, folder, events):
+    """Lay out some events' files as a teacher would."""
+    for event in events:
+        (folder / "strain" / event).mkdir(parents=True)
+        for file in (real_data / "strain" / event).glob("*.hdf5"):
+            (folder / "strain" / event / file.name).symlink_to(file)
+
+
+def test_offline_it_searches_a_teachers_files(real_data, offline, tmp_path):
+    supply(real_data, tmp_path, ["GW150914"])
+    claims = "assert abs(events['gps'][0] - 1126259462.42) < 0.05 and 6 < delay < 8"
+    assert "Real data of GW150914, from" in printed(execute(REAL_DATA, tmp_path, claims, real=True))
+
+
+def test_the_catalogue_notebook_finds_the_published_snrs(real_data, offline, tmp_path):
+    supply(real_data, tmp_path, ["GW151012"])
+    claims = """
+assert list(runs) == ["GW151012"] and results["event"]["GW151012"] == 0
+assert abs(results["snr_net"]["GW151012"] / published_snr["GW151012"] - 1) < 0.08
+assert 1 / 3.2e7 < reach["GW151012"] < 1 / 3600
+"""
+    assert printed(execute(CATALOGUE, tmp_path, claims, real=True)).count("NOT SEARCHED") == 3
 
 
 def test_it_finds_gw150914_in_what_binder_fetches(real_data, point_gwosc_at, tmp_path, monkeypatch):
@@ -135,7 +175,7 @@ def test_it_finds_gw150914_in_what_binder_fetches(real_data, point_gwosc_at, tmp
             runpy.run_path(str(ROOT / "binder" / "warm.py"))["fetch_events"]()
         finally:
             server.shutdown()
-    assert "SIMULATED" not in printed(execute(REAL_DATA, tmp_path))
+    assert "SIMULATED" not in printed(execute(REAL_DATA, tmp_path, GW170814_CLAIMS, real=True))
     best = pd.read_csv(tmp_path / "results" / "candidates.csv").iloc[0]
     assert best["gps"] == pytest.approx(EVENT_TIMES["GW150914"], abs=0.05)
     assert best["snr_net"] == pytest.approx(24, rel=0.05)

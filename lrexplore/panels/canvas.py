@@ -72,7 +72,8 @@ def _tables(chart: Chart) -> dict[str, Columns]:
 def _legend(chart: Chart) -> str:
     def entry(mark: Mark) -> str:
         symbol = {"points": _SYMBOLS[mark.marker], "line": "╍╍" if mark.dashed else "━━"}
-        style = f"color:{mark.colour}" + ";-webkit-text-stroke:.5px #000" * (mark.kind == "points")
+        outlined = mark.kind == "points" and mark.marker != "x"
+        style = f"color:{mark.colour}" + ";-webkit-text-stroke:.5px #000" * outlined
         style += ";opacity:.3" * (mark.kind == "span")
         return (
             f'<span><b style="{style}">{symbol.get(mark.kind, "█")}</b> {escape(mark.label)}</span>'

@@ -35,7 +35,7 @@ def sky(run: Run | Session | None = None) -> Panel:
         for help in ("The second's time after the first's.", "The third's time after the first's.")
     ]
     pattern = controls.choice("pattern of", "Whose antenna pattern is drawn.", (_ALL, *DETECTORS))
-    gps: float | None = None
+    gps: float | None = None  # that of the last candidate, so that the map does not jump
 
     def arrange() -> None:
         first, *others = names.chosen
@@ -46,8 +46,7 @@ def sky(run: Run | Session | None = None) -> Panel:
             slider.min, slider.max = -reach, reach
 
     def leave() -> None:
-        nonlocal gps
-        place.value, gps = controls.OWN, None
+        place.value = controls.OWN
         names.settle()
         arrange()
 

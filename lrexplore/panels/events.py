@@ -112,7 +112,7 @@ def candidates(run: Run | Session | None = None) -> Panel:
     panel.parts = inspector.parts(follow_ranking)
     glossary = panel.parts["terms_figure"].more
     panel.parts["terms_figure"].more = lambda call: _facts(listed, event.value) + glossary(call)
-    top = [panel.control("event", event, mark_row), inspector.detector, inspector.listen]
+    top = [panel.control("event", event, mark_row), inspector.detector]
     heading = widgets.HTML(paragraph("Click on a heading to sort (* extrapolated rate)", "title"))
     side = widgets.VBox([heading, table])
     panel.open(_TITLE, top, ["side side a a", inspecting.AREAS], inspecting.COLUMNS, side)

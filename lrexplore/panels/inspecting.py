@@ -29,7 +29,7 @@ class Inspector:
         self.detector = panel.control(
             "detector", controls.choice("detector", help, panel.session.run.detectors)
         )
-        self.listen = panel.exporter("Listen", "Play the strain and the template.", self._players)
+        panel.tools.append(panel.exporter("Listen", "Play strain and template.", self._players))
         self._last: dict[str, int] = {}
 
     @property

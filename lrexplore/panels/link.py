@@ -26,6 +26,11 @@ class Link(BokehModel):
         super().__init__(model, layout={"width": "100%", "margin": "0"})
         self._document.on_event("document_ready", lambda event: self._send_patch(self._changes))
 
+    def close(self) -> None:
+        """Close it once. `BokehModel` fails if garbage collection closes it a second time."""
+        if self.comm is not None:
+            super().close()
+
     def _document_patched(self, event: Any) -> None:
         if event.setter is not self:
             with self._lock:

@@ -79,15 +79,21 @@ def injections(run: Run | Session | None = None) -> Panel:
             return f"{source} Missed: {row['reason']}. {row['explanation']}"
         return f"{source} Found, with a false-alarm rate of {rate_words(row['far_hz'])}."
 
+    verdict = widgets.HTML().add_class("double")
+
+    def explain(_: Call) -> str:
+        verdict.value = paragraph(facts(), "facts")
+        return ""
+
     def overview() -> Call:
         return Call(plots.found_missed, panel.ranking(), far=controls.rounded(far), injection=shown)
 
-    canvas = Canvas(inspecting.TOP_HEIGHT - 15)
+    canvas = Canvas(inspecting.TOP_HEIGHT - 35)
     canvas.on_tap = tap
     inspector = inspecting.Inspector(panel, lambda: {"injection": shown})
-    first = Part(overview, [canvas], True, lambda _: paragraph(facts(), "facts"), list_misses)
+    first = Part(overview, [canvas], ranks=True, more=explain, prepare=list_misses)
     panel.parts = inspector.parts(lambda: None) | {"overview_figure": first}
     top = [panel.control("loudest", loudest, go), panel.control("injection", number, choose)]
-    top += [panel.control("far", far), inspector.detector, inspector.listen]
+    top += [panel.control("far", far), inspector.detector, verdict]
     panel.open(_TITLE, top, ["f f a a", inspecting.AREAS], inspecting.COLUMNS)
     return panel

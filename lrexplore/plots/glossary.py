@@ -37,7 +37,7 @@ def term_meaning(name: str) -> str:
 def term_glossary(names: Iterable[str]) -> str:
     """Return HTML that unfolds to explain some terms."""
     rows = [(name, term_meaning(name)) for name in names]
-    summary = "What the terms of ln L mean (above 0 speaks for a signal)"
+    summary = "What the terms of ln L mean (higher speaks for a signal)"
     return folded(summary, table(["term", "meaning"], rows))
 
 

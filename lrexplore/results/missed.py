@@ -49,16 +49,18 @@ class _Misses:
         terms = recovery.scores.terms(rows)
         self.names, values = list(terms), np.zeros((len(has), len(terms)))
         values[has] = np.column_stack(list(terms.values()))
-        self.shortfall = self._typical(values) - values if self.found.any() else None
+        self.values = np.column_stack([values, self.network_snr])
+        """[injection, column]: each term of ln L, and last the optimal SNR."""
+        self.typical = self._typical(self.values) if self.found.any() else None
 
-    def _typical(self, terms: Array) -> Array:
-        """Return each term's median over the found injections most like each one."""
+    def _typical(self, values: Array) -> Array:
+        """Return each column's median over the found injections most like each one."""
         ln_snr = np.log(np.fmax(self.network_snr, 1.0))
         ln_mass = np.log(self.recovery.injections.chirp_mass)
         place = np.column_stack([ln_snr / _LIKE_SNR, ln_mass / _LIKE_MASS])
         count = min(_PEERS, int(self.found.sum()))
         _, peers = KDTree(place[self.found]).query(place, list(range(1, count + 1)))
-        return np.column_stack([np.median(one[peers], axis=1) for one in terms[self.found].T])
+        return np.column_stack([np.median(one[peers], axis=1) for one in values[self.found].T])
 
     def _outside(self, row: int) -> _Reason:
         notes, gps = self.products.notes, self.gps[row]
@@ -112,12 +114,15 @@ class _Misses:
 
     def _ranked_low(self, row: int) -> _Reason:
         words = f"Its ln L, {self.own_ln_lr[row]:.1f}, gives FAR {self.own_far[row]:.1e} Hz."
-        if self.shortfall is None:
+        if self.typical is None:
             return _Reason(RANKED_LOW, f"{words} No injection was found to compare it with.")
-        worst = int(self.shortfall[row].argmax())
+        shortfall, peer_snr = (self.typical[row] - self.values[row])[:-1], self.typical[row, -1]
+        worst = int(shortfall.argmax())
+        if self.network_snr[row] < peer_snr * np.exp(-2 * _LIKE_SNR):
+            words += " Hardly any injection so faint was found."
         words += (
-            f" The term {self.names[worst]} cost most: {self.shortfall[row, worst]:.1f} less "
-            "than in the found injections nearest in SNR and mass."
+            f" The term {self.names[worst]} cost most: {shortfall[worst]:.1f} less than in found "
+            f"injections of like mass and optimal SNR about {peer_snr:.1f}."
         )
         return _Reason(RANKED_LOW, words, reason_term=self.names[worst])
 

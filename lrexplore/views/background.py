@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from lrexplore.arrays import Array
+from lrexplore.display import GpsTable
 from lrexplore.filtering.triggers import XI2_KINDS
 from lrexplore.ranking.noise import background as noise
 from lrexplore.ranking.noise.contamination import removal_time
 from lrexplore.results.run import Run
 from lrexplore.sensitivity.recovery import MATCH_WINDOW
 from lrexplore.views import choices
-
-_NOISE_LIKE = 0.01  # false-alarm probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +117,5 @@ def removals(run: Run) -> pd.DataFrame:
     table = events[["gps", "detectors", "snr_net", "removed"]].assign(
         far_before=far, far_after=events["far_hz"], far_extrapolated=events["far_extrapolated"]
     )
-    return table.assign(
-        noise_like=table["removed"] & (-np.expm1(-far * run.live_time) > _NOISE_LIKE)
-    )
+    noise_like = table["removed"] & (-np.expm1(-far * run.live_time) > choices.SIGNIFICANT_FAP)
+    return GpsTable(table.assign(noise_like=noise_like))

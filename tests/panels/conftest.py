@@ -52,6 +52,7 @@ def lab(tmp_path_factory):
         "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.extension_manager=readonly",
+        "--LabApp.expose_app_in_browser=True",
     ]
     with open(home / "log", "w") as log:
         server = subprocess.Popen(command, env=os.environ | environment, stdout=log, stderr=log)
@@ -69,7 +70,10 @@ def lab(tmp_path_factory):
 
 @pytest.fixture
 def page(lab):
-    """Yield a laptop-sized page. An error on its console, or any other address, fails the test."""
+    """Yield a laptop-sized page. An error on its console, or any other address, fails the test.
+
+    JupyterLab's own complaint about a saved widget that has no kernel is let pass.
+    """
     from playwright.sync_api import sync_playwright
 
     names = ("chromium", "chromium-browser", "google-chrome")
@@ -95,4 +99,4 @@ def page(lab):
         page.on("pageerror", lambda error: faults.append(str(error)))
         yield page
         browser.close()
-    assert faults == []
+    assert [fault for fault in faults if "widget model not found" not in fault] == []

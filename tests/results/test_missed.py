@@ -26,7 +26,10 @@ def run(small_bank):
     simulation = lx.Simulation({"H1": "ligo-o3", "L1": "ligo-o3"}, 128, seed=2, signals=planted)
     times, distances, _ = zip(*CASES, strict=True)
     injections = lx.make_injections(gps=START + np.array(times), distance=distances, **SOURCE)
-    options = {"injections": injections, "gates": [(START + 70.3, 0.3, 0.0)]}
+    options = {
+        "injections": injections,
+        "gates": {name: [(START + 70.3, 0.3, 0.0)] for name in ("H1", "L1")},
+    }
     return lx.search(simulation, bank=small_bank, workers=1, progress=False, **options)
 
 

@@ -64,17 +64,17 @@ def test_a_signal_lies_where_its_own_slice_is_dense(small_run):
     assert len(view.slides) > 50
 
 
-def test_removal_lowers_the_density_where_the_triggers_went(small_run):
-    view = views.background(small_run)
+def test_removal_lowers_the_density_where_the_triggers_went(single_run):
+    view = views.background(single_run)
     loudest = view.removed_snr.argmax()
     row = np.abs(view.xi2 - view.removed_xi2[loudest]).argmin()
     column = np.abs(view.snr - view.removed_snr[loudest]).argmin()
     assert view.after[row, column] < view.before[row, column]
-    kept = small_run.rerank(small_run.config.replace(remove_contamination=False))
+    kept = single_run.rerank(single_run.config.replace(remove_contamination=False))
     untouched = views.background(kept, view.group, view.detector)
     assert len(untouched.removed_snr) == 0
     np.testing.assert_array_equal(untouched.after, view.before)
-    assert views.removals(small_run)["far_before"][0] == kept.events()["far_hz"][0]
+    assert views.removals(single_run)["far_before"][0] == kept.events()["far_hz"][0]
 
 
 def test_spectra_are_the_simulated_curve(small_run):

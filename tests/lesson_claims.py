@@ -1,0 +1,90 @@
+"""What each lesson's text says, as assertions that run after its cells and solutions."""
+
+CLAIMS = {
+    "01-start-here": """
+assert (lx.compare(run, blind).table().query("bin == 'all bins'")["high"] < 1).all()
+assert events.nlargest(8, "snr_net")["p_astro"].min() < 0.5, "a loud glitch ranks low"
+by_mass = error.abs()[planted["true_chirp_mass"].sort_values().index]
+assert by_mass.iloc[0] < by_mass.iloc[-1], "the lightest is measured better than the heaviest"
+""",
+    "02-matched-filtering": """
+assert abs(peak["gps"] - signal.gps[0]) < 0.05 and false_peak["snr"] > 7
+assert abs(peak["xi2_a"] - 1) < 0.4 and min(false_peak["xi2_a"], false_peak["xi2_b"]) > 1.5
+assert abs(np.mean(quiet**2) - 2) < 0.15
+assert np.corrcoef(best["snr"], best["xi2_a"])[0, 1] < -0.5, "a poor template has a higher ξ²"
+""",
+    "03-likelihood-ratio": """
+assert np.allclose(terms.sum(axis=1), events["ln_lr"])
+assert answers["shape"][0] > answers["shape"][glitch] + 5
+loud = singles[singles["snr_net"] > 12]
+assert len(loud) and (loud["term_noise_snr"] < 0.5 * (loud["snr_net"] ** 2 - 16) / 2).all()
+in_best = [one["detectors"].head(20).isin(run.detectors).sum() for one in (events, lenient)]
+assert in_best[0] < in_best[1] and abs(slope + 4) < 0.2
+""",
+    "04-mismatch-range": """
+excess = []
+for snr in (10, 20, 40):
+    view = lx.views.signal_model(run, snr=snr)
+    excess.append(np.trapezoid(view.slice_xi2 * view.slices["o4"], view.slice_xi2) - 1)
+assert np.allclose(np.divide(excess[1:], excess[:-1]), 4, rtol=0.15)
+assert abs(change[0.02].median()) < 1 and change[0.02].min() < -10
+assert -5 < change[1.0].median() < -1.5
+assert abs(table.query("bin == 'all bins'")["ratio"].iloc[0] - 1) < 0.05
+""",
+    "05-horizon-ratios": """
+pairs = [chances({"H1": 1, other: 1}, False) for other in ("L1", "K1")]
+assert pairs[0]["H1 L1"] > 2 * pairs[1]["H1 K1"]
+assert table["with noise"]["H1 K1 L1"] > 100 * table["no noise"]["H1 K1 L1"]
+assert np.allclose(chances(better, True), table["with noise"])
+assert abs(np.log(triple[1] / triple[0]) / np.log(ratios[1] / ratios[0]) - 3) < 0.2
+assert summary.sum(axis=1)["H1L1V1"] > summary.sum(axis=1)["H1L1"]
+""",
+    "06-time-and-phase": """
+view = lx.views.time_phase(**ligo, chirp_mass=30, run=run)
+assert np.mean(np.cos(view.injections[:, 1])) < -0.5
+assert abs(np.mean(np.cos(view.slides[:, 1]))) < 0.2
+gains = []
+for snr in (4, 8, 20):
+    density = lx.views.time_phase(ligo["horizons"], {"H1": snr, "L1": snr}, chirp_mass=30).density
+    gains.append(np.log(density.max() / density.mean()))
+assert gains[1] - gains[0] > gains[2] - gains[1] > -0.1, "the gain rises and levels off"
+sky = lx.views.sky(times={"H1": 0, "L1": 0.01})
+longitude, latitude = sky.rings["H1", "L1"][0]
+at = abs(sky.latitude - latitude).argmin(), abs(sky.longitude - longitude).argmin()
+assert sky.response[at] < sky.response.mean(), "the ring shrinks to a dim point"
+""",
+    "07-contamination": """
+gain = ranks.diff(axis=1)
+assert (gain["and removal"] > 8).all() and gain["leaving out"].mean() < 4
+assert lx.views.removals(crowded)["noise_like"].sum() >= 3
+assert abs(effect.table()["ratio"] - 1).max() < 0.06
+detections = lx.views.removals(run).query("removed and not noise_like")
+assert len(detections) > 4 and (detections[["far_before", "far_after"]] < 1e-5).all(axis=None)
+assert (promoted["ln_lr after"] - promoted["ln_lr before"]).median() > 1
+assert abs(loss[0]) < 1 and loss[1:].min() > 3
+assert counts[10]["triggers"] > counts[1]["triggers"] > counts[0.1]["triggers"]
+assert counts[1]["above SNR 8"] > 0.9 * counts[10]["above SNR 8"]
+""",
+    "08-false-alarms-and-volume": """
+assert abs(observed - expected) < 3 * np.sqrt(expected)
+assert 1.7 < np.exp(-slope) < 4
+assert missed["optimal_snr"].median() < 9
+loudest = missed.nlargest(5, "optimal_snr")["reason"]
+assert loudest.isin(["too near a detection", "clustered away"]).sum() >= 3
+strict, lax = (run.sensitive_volume(far)["vt"].to_numpy() for far in (1e-10, 1e-4))
+assert (lax < 10 * strict).all()
+""",
+    "09-prototype-a-factor": """
+assert (comparison.table()["low"] <= 1).all(), "the idea brings no significant gain"
+assert np.allclose(lx.compare(run, run.rerank(factors=[Constant()])).table()["ratio"], 1, atol=0.01)
+favoured = lx.compare(run, run.rerank(factors=[FavourNeutronStars()])).table().set_index("bin")
+assert favoured["ratio"]["BNS"] > 1 and (favoured["ratio"][["heavy BBH", "IMBH"]] <= 1).all()
+""",
+}
+
+GW170814_CLAIMS = """
+listed = second.events()
+glitch = listed[abs(listed["gps"] - 1186741855.8) < 0.3].iloc[0]
+assert abs(listed["gps"][0] - 1186741861.5) < 0.1
+assert glitch["xi2_L1"] > 2 and glitch["ln_lr"] < listed["ln_lr"][0] - 10
+"""
