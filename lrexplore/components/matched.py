@@ -155,7 +155,7 @@ def matched_filter(
             raise InputError(
                 "this strain is whitened already; give psd, detector and span to whiten"
             )
-        white, config = strain, strain.settings(config)
+        white, config = strain, strain._settings(config)
         seconds = white.end - white.start
     else:
         config = settings_or_default(config)

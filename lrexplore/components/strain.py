@@ -80,7 +80,7 @@ class WhitenedStrain:
         """What `gate` zeroed: each transient's GPS ``start`` and ``end``, and its ``peak`` in σ."""
         return pd.DataFrame(self._gates, columns=Excursion._fields, dtype=float)
 
-    def settings(self, config: Config | None) -> Config:
+    def _settings(self, config: Config | None) -> Config:
         """Return the settings to filter this strain with: ``config`` if it fits, or its own."""
         config = self.config if config is None else settings_or_default(config)
         for name in ("sample_rate", "f_low"):

@@ -34,7 +34,7 @@ def _engine_of(
 ) -> tuple[Engine, int]:
     """Return the filter of the group that holds a template, and the template's place in it."""
     check_whitened(white)
-    config = white.settings(config)
+    config = white._settings(config)
     groups, row = group_rows(bank, config), index("template", template, len(bank))
     rows = next(one for one in groups if row in one)
     return _engine(RatioBank(bank[rows], config), white, config), rows.tolist().index(row)
@@ -135,7 +135,7 @@ def find_triggers(
         True
     """
     check_whitened(white)
-    config, (start, end), parts = white.settings(config), white.searched, []
+    config, (start, end), parts = white._settings(config), white.searched, []
     for group, (rows, members) in enumerate(groups_of(bank, config)):
         found = _engine(members, white, config).triggers(white._data, start - 1, end + 1)
         second, member = np.nonzero(found.snr[1:-1])

@@ -163,7 +163,7 @@ class HandedBack(Amendment):
             snr, delay, phase = (one[:, columns] for one in (table.snr, table.delay, table.phase))
             table = replace(table, snr=snr, delay=delay, phase=phase)
         if name == "population":
-            return np.asarray(model.look_up(table.template, table.network_snr))
+            return np.asarray(model._look_up(table.template, table.network_snr))
         if name == "volume":
             return np.asarray(model.logpdf(table.template, table.epoch))
         if name == "noise_rate":  # keeping what leaving out its own seconds changes

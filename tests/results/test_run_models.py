@@ -125,3 +125,24 @@ def test_bad_requests_name_their_cause(run):
     ):
         with pytest.raises(lx.InputError, match=message):
             call()
+
+
+def test_a_quiet_detectors_term_follows_from_its_snr_series():
+    signal = lx.make_injections(
+        gps=1_240_000_030.3, mass1=38, mass2=33, distance=2e3, ra=1, dec=0.6
+    )
+    curve, bank = lx.read_noise_curve("ligo-o3"), lx.read_bank("demo").within(38, 44)
+    data = lx.Simulation({"H1": curve.scaled(0.12), "L1": curve}, 48, seed=3, signals=signal)
+    config = lx.Config.preset("next").replace(**SETTINGS)
+    run = lx.search(data, bank=bank, config=config, workers=1, progress=False)
+    event = run.events().iloc[0]
+    one, model = (
+        run.candidates[[event["candidate"]]],
+        run.model("subthreshold", template=event["template"]),
+    )
+    white = {name: lx.filters.whiten(data, detector=name) for name in run.detectors}
+    _, series = lx.filters.snr_series(white["H1"], run.bank, event["gps"], event["template"])
+    ln_b = model.ln_bayes_factor(one.snr[0], one.delay[0], one.phase[0], {"H1": series})
+    assert event["term_subthreshold"] != 0
+    assert model.logpdf(ln_b, "L1") == pytest.approx(event["term_subthreshold"], abs=0.02)
+    assert lx.filters.fit_glitches(white["L1"], event["gps"]) == pytest.approx(one.glitch_snr[0, 1])

@@ -10,7 +10,7 @@ from lrexplore.ranking.signal.template_prior import TemplatePrior
 def with_neighbours(prior: TemplatePrior, observation: Observation) -> TemplatePrior:
     """Return a prior in the order of a run's bank, with the neighbours that the run measured."""
     bank = observation.bank
-    share = prior.share if prior.bank is bank else prior.share_of(bank)
+    share = prior.share if prior.bank is bank else prior._share_of(bank)
     return TemplatePrior(bank, share, observation.neighbours, observation.neighbour_match)
 
 
@@ -26,4 +26,4 @@ class PopulationModel(BuiltInFactor):
         self.prior = self.model.share
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        return self.model.look_up(rows.candidates.template, rows.candidates.network_snr)
+        return self.model._look_up(rows.candidates.template, rows.candidates.network_snr)

@@ -186,7 +186,7 @@ class TemplatePrior(Model):
             neighbours[rows] = rows[nearest]
         return self.replace(neighbours=neighbours, neighbour_match=match)
 
-    def share_of(self, bank: Bank) -> Array:
+    def _share_of(self, bank: Bank) -> Array:
         """Return `share` in the order of another bank of the same templates, such as a run's."""
         rows = rows_in(self.bank, bank)
         if rows is None:
@@ -205,7 +205,7 @@ class TemplatePrior(Model):
             recovered.append(np.bincount(self.neighbours.ravel(), weight.ravel()))
         return np.log(recovered).T
 
-    def look_up(self, template: Array, snr: Array) -> Array:
+    def _look_up(self, template: Array, snr: Array) -> Array:
         """Return `logpdf` of arrays that are known to be valid, as a run's are."""
         at = (np.log(snr) - _LN_SNRS[0]) / (_LN_SNRS[1] - _LN_SNRS[0])
         at = np.clip(at, 0, len(_LN_SNRS) - 1.001)
@@ -218,7 +218,7 @@ class TemplatePrior(Model):
         rows = indices("template", template, len(self.bank))
         if snr is None:
             return np.log(self.share[rows])
-        return self.look_up(*broadcast(template=rows, snr=positive("snr", snr)))
+        return self._look_up(*broadcast(template=rows, snr=positive("snr", snr)))
 
     def pdf(self, template: ArrayLike, snr: ArrayLike | None = None) -> Array:
         """Return P(θ | signal) for rows of the bank, at a network ``snr`` or without noise."""

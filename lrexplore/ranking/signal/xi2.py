@@ -33,7 +33,7 @@ def signal_xi2_model(
             correlations = observation.correlations(group, detector)
             observation.spectra[key] = typical_spectrum(correlations, moments, *key[2:])[1]
         spectrum = observation.spectra[key]
-    return xi2_model.SignalXi2.from_config(config, moments, bandwidth, spectrum)
+    return xi2_model.SignalXi2._from_config(config, moments, bandwidth, spectrum)
 
 
 def ln_signal_xi2(

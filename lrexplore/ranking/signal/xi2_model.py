@@ -82,7 +82,7 @@ class Xi2Moments:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def from_array(cls, moments: Array) -> Self:
+    def _from_array(cls, moments: Array) -> Self:
         """Return the moments that a run stores as (v₀, m₁, v₁)."""
         return cls(*np.maximum(moments, [1e-12, 1e-12, 0]))
 
@@ -165,12 +165,12 @@ class SignalXi2(Model):
             )
 
     @classmethod
-    def from_config(
+    def _from_config(
         cls, config: Config, moments: Array, bandwidth: float, spectrum: Array | None
     ) -> Self:
         """Return the model that ``config`` chooses for what was measured of a group."""
         return cls(
-            Xi2Moments.from_array(moments),
+            Xi2Moments._from_array(moments),
             config.mismatch_range,
             config.signal_model,
             float(bandwidth),
@@ -207,7 +207,7 @@ class SignalXi2(Model):
             fine = (typical_correlations(one, psd, config) for _, one in groups_of(bank, config))
             spectra = (typical_spectrum(one, *choice) for one in fine)
             spectrum = min(spectra, key=lambda pair: pair[0])[1]
-        return cls.from_config(config, medians, bandwidth, spectrum)
+        return cls._from_config(config, medians, bandwidth, spectrum)
 
     def logpdf(self, xi2: ArrayLike, snr: ArrayLike) -> Array:
         """Return ln P(ξ² | ρ, signal) per unit ξ², for arrays that broadcast together."""
