@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -51,7 +51,7 @@ from lrexplore.results.products import Campaign, Notes, Products
 from lrexplore.results.reopening import PROVENANCE_KEY, directions
 from lrexplore.results.run import Run
 from lrexplore.sensitivity.populations import POPULATIONS, Population
-from lrexplore.sensitivity.sampling import draw_injections
+from lrexplore.sensitivity.sampling import Sensitivity, draw_injections
 from lrexplore.significance.store import CandidateStore, trial_order
 from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.simulation import Simulation
@@ -205,12 +205,20 @@ def _wanted_injections(
     return given
 
 
-def _typical_curves(plan: Plan, psd: Array) -> Mapping[str, NoiseCurve]:
+def _drawn(
+    plan: Plan, psd: Array, populations: Sequence[Population], count: int, seed: int
+) -> Injections:
+    """Draw injections as far out as each epoch's measured ``psd`` can see."""
     frequency = np.linspace(0, plan.config.sample_rate / 2, psd.shape[2])
-    return {
+    typical = typical_psd(psd, plan.epochs)
+    curves = {
         d: NoiseCurve(frequency[1:], one[1:], d)
-        for d, one in zip(plan.detectors, typical_psd(psd, plan.epochs), strict=True)
+        for d, one in zip(plan.detectors, typical, strict=True)
     }
+    by_epoch = Sensitivity(plan.detectors, plan.epochs.start, frequency, psd, typical)
+    return draw_injections(
+        populations, count, curves, plan.segments, seed, plan.config.f_low, by_epoch
+    )
 
 
 def search(
@@ -298,10 +306,7 @@ def search(
         filtered = _filter(plan, pool)
         warn_of_spectra(plan, filtered.psd, simulated)
         if wanted is not None and not isinstance(wanted, Injections):
-            curves = _typical_curves(plan, filtered.psd)
-            wanted = draw_injections(
-                wanted, injection_count, curves, plan.segments, injection_seed, config.f_low
-            )
+            wanted = _drawn(plan, filtered.psd, wanted, injection_count, injection_seed)
         campaign = _inject(plan, wanted, pool) if wanted is not None else None
     # The results grow with the data, so the pool has ended before they are read and ranked.
     planted = strain.signals if simulated else None
