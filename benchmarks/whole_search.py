@@ -12,7 +12,7 @@
 ``follow-up``
     Filtering with and without the follow-up of candidates.
 ``student``
-    32 s of two detectors with ``bbh``: a first search, one of other data, and ten stretches.
+    32 s of two detectors with ``bbh``: a first search, one of other data, and four stretches.
 ``compile``
     A small search with no compiled kernels, against the same search again.
 
@@ -226,12 +226,12 @@ def follow_up(_: Path) -> None:
 
 
 def student(folder: Path) -> None:
-    """Print the cost of a short search with an empty cache, with a full one, and of ten at once."""
+    """Print the cost of a short search with an empty cache, with a full one, and of four."""
     first = search(folder, *frames(folder, 32))["whole"]
     second = search(folder, *frames(folder, 32, START + 1000))["whole"]
-    stretches = [path for n in range(10) for path in frames(folder, 32, START + 10_000 * (n + 1))]
-    many = search(folder, *stretches)["whole"] / 10
-    print(f"  first {first:.1f} s, second {second:.1f} s, each of ten in one search {many:.1f} s")
+    stretches = [path for n in range(4) for path in frames(folder, 32, START + 10_000 * (n + 1))]
+    many = search(folder, *stretches)["whole"] / 4
+    print(f"  first {first:.1f} s, second {second:.1f} s, each of four together {many:.1f} s")
 
 
 def compile_time(folder: Path) -> None:

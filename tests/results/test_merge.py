@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import lrexplore as lx
-from lrexplore.pipeline.merging import merge
+from lrexplore import merge
+from lrexplore.cli import main
 from lrexplore.results import pieces, runfile
 
 START = 1_240_000_000
@@ -65,8 +66,9 @@ def test_runs_split_by_time_and_bank_give_the_events_of_one_search(merged):
 
 
 def test_a_run_grows_in_any_order_and_through_files(files, merged, tmp_path):
-    night = merge([files["late-heavy"], files["late-light"]])
-    merge([night, files["early-heavy"], files["early-light"]], output=tmp_path / "all.h5")
+    merge([files["late-heavy"], files["late-light"]], output=tmp_path / "night.h5")
+    runs = tmp_path / "night.h5", files["early-heavy"], files["early-light"]
+    assert main(["merge", *map(str, runs), "-o", str(tmp_path / "all.h5")]) == 0
     pd.testing.assert_frame_equal(lx.open_run(tmp_path / "all.h5").events(), merged.events())
 
 
