@@ -1,13 +1,12 @@
 """Every setting of the search, with its unit, its help and its allowed values."""
 
 import json
-import math
-from collections.abc import Callable, Iterable
+import textwrap
 from dataclasses import asdict, dataclass, field, fields
-from numbers import Real
 from typing import Any, Self
 
 from lrexplore.errors import InputError, nearest
+from lrexplore.setting_checks import Check, choice, list_of, number, zero_or
 
 FORMAT_VERSION = 2
 
@@ -28,56 +27,6 @@ TERMS = (
     "glitch_test",
 )
 
-Check = Callable[[Any], Any]
-
-
-def _number(low: float = -math.inf, high: float = math.inf, whole: bool = False) -> Check:
-    def check(value: Any) -> float:
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (is_number and math.isfinite(value) and low <= value <= high) or (
-            whole and value != int(value)
-        ):
-            kind = "a whole number" if whole else "a number"
-            raise ValueError(f"{kind} from {low:g} to {high:g}")
-        return int(value) if whole else float(value)
-
-    return check
-
-
-def _zero_or(other: Check) -> Check:
-    def check(value: Any) -> Any:
-        try:
-            return 0.0 if value == 0 and not isinstance(value, bool) else other(value)
-        except ValueError as error:
-            raise ValueError(f"0, or {error}") from None
-
-    return check
-
-
-def _choice(*choices: Any) -> Check:
-    def check(value: Any) -> Any:
-        for choice in choices:
-            if str(value).strip().lower() == str(choice).lower():
-                return choice
-        raise ValueError("one of " + ", ".join(str(choice).lower() for choice in choices))
-
-    vars(check)["choices"] = choices
-    return check
-
-
-def _list(item: Check, length: int | None = None) -> Check:
-    def check(value: Any) -> tuple[Any, ...]:
-        many = isinstance(value, Iterable) and not isinstance(value, str)
-        values = list(value) if many else [value]
-        if length is not None and len(values) != length:
-            raise ValueError(f"a list of {length} values")
-        try:
-            return tuple(item(one) for one in values)
-        except ValueError as error:
-            raise ValueError(f"a list, each entry {error}") from None
-
-    return check
-
 
 def _setting(stage: str, default: Any, check: Check, unit: str, help: str) -> Any:
     metadata = {"stage": stage, "check": check, "unit": unit, "help": help}
@@ -93,8 +42,8 @@ def _rank(default: Any, check: Check, unit: str, help: str) -> Any:
     return _setting("rank", default, check, unit, help)
 
 
-_FLAG = _choice(True, False)
-_GPS_TIMES = _list(_number(0, 4e9))
+_FLAG = choice(True, False)
+_GPS_TIMES = list_of(number(0, 4e9))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,117 +51,117 @@ class Config:
     """The settings of a search.
 
     Settings of the *filter* stage shape the run file; those of the *rank* stage can be changed
-    afterwards by `Run.rerank`. The defaults are the ``o4-plus`` preset.
+    afterwards by `Run.rerank`. The defaults are the ``next`` preset.
     """
 
     sample_rate: int = _filter(
         2048,
-        _choice(1024, 2048, 4096),
+        choice(1024, 2048, 4096),
         "Hz",
         "Strain is resampled to this rate. The band searched ends at 0.425 of it.",
     )
-    f_low: float = _filter(20.0, _number(8, 200), "Hz", "Lowest frequency searched.")
+    f_low: float = _filter(20.0, number(8, 200), "Hz", "Lowest frequency searched.")
     approximant: str = _filter(
-        "IMRPhenomD", _choice("IMRPhenomD", "IMRPhenomXAS"), "", "Waveform model of the templates."
+        "IMRPhenomD", choice("IMRPhenomD", "IMRPhenomXAS"), "", "Waveform model of the templates."
     )
     veto_category: int = _filter(
         1,
-        _number(0, 3, whole=True),
+        number(0, 3, whole=True),
         "",
         "Time that fails CBC data quality up to this category is not searched; 0 keeps it all.",
     )
     epoch_length: int = _filter(
         256,
-        _number(16, 4096, whole=True),
+        number(16, 4096, whole=True),
         "s",
         "Longest stretch that is filtered with one spectrum, horizon and trigger rate.",
     )
     psd_length: int = _filter(
         256,
-        _number(16, 4096, whole=True),
+        number(16, 4096, whole=True),
         "s",
         "Data around an epoch from which its spectrum is estimated.",
     )
     psd_segment: int = _filter(
-        4, _choice(2, 4, 8), "s", "Length of each periodogram, and of the whitening filter."
+        4, choice(2, 4, 8), "s", "Length of each periodogram, and of the whitening filter."
     )
     drift_window: int = _filter(
         32,
-        _number(0, 1024, whole=True),
+        number(0, 1024, whole=True),
         "s",
         "Window in which the noise level is followed within an epoch; 0 switches this off.",
     )
     gate_threshold: float = _filter(
-        15.0, _number(6, 1e12), "σ", "Whitened strain below this amplitude is never gated."
+        15.0, number(6, 1e12), "σ", "Whitened strain below this amplitude is never gated."
     )
     gate_signal_snr: float = _filter(
         300.0,
-        _number(0, 1e12),
+        number(0, 1e12),
         "",
         "Each group raises its gate threshold so that its own signals pass up to this SNR.",
     )
     group_size: int = _filter(
         128,
-        _number(2, 1024, whole=True),
+        number(2, 1024, whole=True),
         "templates",
         "Most templates in a group, which shares a background and defines bank-ξ².",
     )
     autocorrelation_length: tuple[int, int] = _filter(
         (701, 351),
-        _list(_number(33, 2049, whole=True), 2),
+        list_of(number(33, 2049, whole=True), 2),
         "samples at 2048 Hz",
         "Window of ξ²_a below and above chirp mass 15. Both are odd.",
     )
     snr_threshold: float = _filter(
-        4.0, _number(3.5, 8), "", "Lowest SNR of a trigger in one detector."
+        4.0, number(3.5, 8), "", "Lowest SNR of a trigger in one detector."
     )
     network_snr_threshold: float = _filter(
-        7.0, _number(0, 12), "", "Lowest network SNR of a candidate."
+        7.0, number(0, 12), "", "Lowest network SNR of a candidate."
     )
     coincidence_slack: float = _filter(
-        0.005, _number(0, 0.015), "s", "Added to the light travel time in the coincidence window."
+        0.005, number(0, 0.015), "s", "Added to the light travel time in the coincidence window."
     )
     candidates_per_group: int = _filter(
         3,
-        _number(1, 4096, whole=True),
+        number(1, 4096, whole=True),
         "",
         "Loudest candidates kept per group, detector set and second, before any ranking.",
     )
     slide_time: float = _filter(
         1e6,
-        _number(0, 1e10),
+        number(0, 1e10),
         "s",
         "Time-slid data to collect, as far as the epochs allow slides 0.1 s apart.",
     )
 
     xi2: str = _rank(
         "ab",
-        _choice("a", "b", "ab", "none"),
+        choice("a", "b", "ab", "none"),
         "",
         "Which ξ² is ranked: autocorrelation (a), bank (b), combined (ab) or none.",
     )
     signal_model: str = _rank(
         "o4",
-        _choice("o3", "o4", "exact"),
+        choice("o3", "o4", "exact"),
         "",
         "P(ξ² | ρ) of signals: O3's fixed form, O4's two moments, or the generalised χ².",
     )
     o3_degrees: float = _rank(
         0.0,
-        _zero_or(_number(10, 2000)),
+        zero_or(number(10, 2000)),
         "",
         "0 gives GstLAL's O3 model, with ν from each group's bandwidth. Any other value is the ν "
         "of a plain noncentral χ² for all groups.",
     )
     mismatch_model: str = _rank(
         "measured",
-        _choice("autocorrelation", "measured"),
+        choice("autocorrelation", "measured"),
         "",
         "Shape of the residual that mismatch leaves: μ = kρR, or that of neighbouring templates.",
     )
     mismatch_range: tuple[float, float] = _rank(
         (0.001, 0.3),
-        _list(_number(0, 3), 2),
+        list_of(number(0, 3), 2),
         "",
         "The signal model is averaged over mismatch factors k uniform in this range.",
     )
@@ -221,19 +170,19 @@ class Config:
     )
     population: str = _rank(
         "masses-spins",
-        _choice("masses-spins", "salpeter", "uniform", "table"),
+        choice("masses-spins", "salpeter", "uniform", "table"),
         "",
         "Source population: a law in masses and spins, a Salpeter-like law in chirp mass alone, "
         "equal weight per template, or population_table.",
     )
     population_table: tuple[tuple[float, float], ...] = _rank(
         (),
-        _list(_list(_number(1e-300), 2)),
+        list_of(list_of(number(1e-300), 2)),
         "",
         "Pairs of detector-frame chirp mass and merger rate per unit ln chirp mass.",
     )
     single_penalty: float = _rank(
-        -13.0, _number(-1000, 0), "", "Added to ln L of a candidate seen in one detector."
+        -8.0, number(-1000, 0), "", "Added to ln L of a candidate seen in one detector."
     )
     maximise_subsets: bool = _rank(
         True, _FLAG, "", "Rank three or four detectors by their best subset of two or more."
@@ -242,35 +191,35 @@ class Config:
         True, _FLAG, "", "Count noise triggers by template, instead of evenly within a group."
     )
     subthreshold: bool = _rank(
-        False, _FLAG, "", "Add the SNR of the detectors that stayed below threshold, coherently."
+        True, _FLAG, "", "Add the SNR of the detectors that stayed below threshold, coherently."
     )
     glitch_test: bool = _rank(
-        False, _FLAG, "", "Compare a heavy template's fit with that of a blip and of an arch."
+        True, _FLAG, "", "Compare a heavy template's fit with that of a blip and of an arch."
     )
     disabled_terms: tuple[str, ...] = _rank(
-        (), _list(_choice(*TERMS)), "", "Terms left out of ln L."
+        (), list_of(choice(*TERMS)), "", "Terms left out of ln L."
     )
     background: str = _rank(
         "offline",
-        _choice("offline", "online"),
+        choice("offline", "online"),
         "",
         "Build histograms segment by segment, or cumulatively from earlier data only.",
     )
     background_segment: float = _rank(
-        100_000.0, _number(16, 1e9), "s", "Longest segment of the offline background."
+        100_000.0, number(16, 1e9), "s", "Longest segment of the offline background."
     )
     background_update: float = _rank(
         256.0,
-        _number(1, 1e9),
+        number(1, 1e9),
         "s",
         "Time between updates of the online background; longer if there would be over 64.",
     )
     background_smoothing: float = _rank(
-        1.5, _number(0.5, 8), "bins", "Width of the kernel that smooths the ρ–ξ² histograms."
+        1.5, number(0.5, 8), "bins", "Width of the kernel that smooths the ρ–ξ² histograms."
     )
     leave_out_window: float = _rank(
         10.0,
-        _number(0, 64),
+        number(0, 64),
         "s",
         "Each trigger is ranked against a background without this much time around it. With 0 it "
         "is in its own background, as in offline GstLAL, and VT is optimistic.",
@@ -280,13 +229,13 @@ class Config:
     )
     removal_far: float = _rank(
         3.84e-7,
-        _number(0, 1),
+        number(0, 1),
         "Hz",
         "Candidates below this false-alarm rate are removed, and so are single-detector ones that "
         "are likelier signal than noise. With 0, only removal_times are.",
     )
     removal_window: float = _rank(
-        10.0, _number(0, 1000), "s", "Full width of the window removed around each time."
+        10.0, number(0, 1000), "s", "Full width of the window removed around each time."
     )
     removal_times: tuple[float, ...] = _rank(
         (), _GPS_TIMES, "GPS s", "Further times to remove, whatever their false-alarm rate."
@@ -295,23 +244,23 @@ class Config:
         (), _GPS_TIMES, "GPS s", "Candidates within 1 s of these times are not removed."
     )
     removal_delay: float = _rank(
-        0.0, _number(0, 1e9), "s", "Online only: time from an event to the request to remove it."
+        0.0, number(0, 1e9), "s", "Online only: time from an event to the request to remove it."
     )
     record_length: float = _rank(
-        5000.0, _number(0, 1e9), "s", "Online only: how long a trigger can still be removed."
+        5000.0, number(0, 1e9), "s", "Online only: how long a trigger can still be removed."
     )
     cluster_window: float = _rank(
-        4.0, _number(0.1, 64), "s", "A candidate is dropped if a higher ln L is this near."
+        4.0, number(0.1, 64), "s", "A candidate is dropped if a higher ln L is this near."
     )
     noise_draws: int = _rank(
         100_000,
-        _number(10_000, 1e7, whole=True),
+        number(10_000, 1e7, whole=True),
         "",
         "Draws from the noise model behind the false-alarm rate.",
     )
     rate_prior_exponent: float = _rank(
         -0.5,
-        _number(-0.99, 5),
+        number(-0.99, 5),
         "",
         "p_astro takes the prior Λ^exponent on the expected signal count; -0.5 is Jeffreys'.",
     )
@@ -368,6 +317,23 @@ class Config:
         return "\n".join(lines) + "\n"
 
 
+def _settings_help() -> str:
+    """Return the list of settings that ends the docstring of `Config`."""
+    lines = ["", "    Args:"]
+    for one in fields(Config):
+        notes = [
+            f"Default {one.default!r}" + f" [{one.metadata['unit']}]" * bool(one.metadata["unit"])
+        ]
+        if one.metadata["choices"] and not isinstance(one.default, bool):
+            notes.append("one of " + ", ".join(map(repr, one.metadata["choices"])))
+        notes.append(f"{one.metadata['stage']} stage")
+        entry = f"{one.name}: {one.metadata['help']} {'; '.join(notes)}."
+        lines += textwrap.wrap(entry, 96, initial_indent=8 * " ", subsequent_indent=12 * " ")
+    return "\n".join(lines) + "\n"
+
+
+Config.__doc__ = (Config.__doc__ or "").rstrip() + "\n" + _settings_help()
+
 FILTER_SETTINGS = tuple(f.name for f in fields(Config) if f.metadata["stage"] == "filter")
 
 _PUBLISHED = {"subthreshold": False, "glitch_test": False, "single_penalty": -13.0}
@@ -401,7 +367,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "remove_contamination": True,
         "subthreshold": True,
         "glitch_test": True,
-        "single_penalty": -4.0,
+        "single_penalty": -8.0,
     },
 }
 

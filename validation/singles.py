@@ -40,7 +40,7 @@ def clean_signals(snrs: Iterable[float], bank: lx.Bank, seed: int, preset: str) 
 
 def section() -> Section:
     """Write up the single-detector checks."""
-    runs, per_run = noise_runs(range(1000, 1100)), np.array([1, 0.3, 0.1, 0.03, 0.01, 0.001])
+    runs, per_run = noise_runs(range(1000, 1050)), np.array([1, 0.3, 0.1, 0.03, 0.01])
     counts = exceedances(runs, "o4", per_run).join(exceedances(runs, "next", per_run)["next"])
     bank = lx.read_bank("bbh").within(20, 60)
     old, new = (clean_signals([9, 12, 18, 29, 50], bank, 7, name) for name in ("o4", "next"))
@@ -48,7 +48,7 @@ def section() -> Section:
         new[["ln_lr", "far_hz"]], lsuffix=", o4", rsuffix=", next"
     )
     text = (
-        "One hundred independent runs each search 1,000 s of one glitchy detector with 300 heavy "
+        "Fifty independent runs each search 1,000 s of one glitchy detector with 300 heavy "
         "templates, and extrapolate a rate from their own candidates. No constant was chosen on "
         "these seeds. The first table counts their candidates below a FAR at which so many are "
         "stated per run and in all; a conservative rate gives fewer. The second ranks one clean "

@@ -27,6 +27,7 @@ class _Family(NamedTuple):
 
 _BLIPS = (_Family(1.1, 80.0, 512), _Family(0.6, 110.0, 512), _Family(0.3, 80.0, 128))
 _ARCHES = (_Family(0.12, 70.0, 32), _Family(0.04, 50.0, 16))
+_LOWEST_CENTRE = 0.85  # of f_low; an arch that only just reaches the band peaks at its edge
 _SPACING = 1.0  # between centres, in widths; a shape midway keeps 97% of its SNR
 # Seconds before and after a trigger in which a glitch can have caused it. A template's time is
 # that of its merger, which comes after the part of the chirp that the glitch resembles.
@@ -38,7 +39,9 @@ def _loudest(
 ) -> Array:
     """Return the highest SNR² of a family of shapes in each bin of time."""
     size, best = seconds * family.rate, np.zeros(seconds * BINS_PER_SECOND, np.float32)
-    for ln_centre in np.arange(np.log(f_low), np.log(family.top), _SPACING * family.width):
+    for ln_centre in np.arange(
+        np.log(_LOWEST_CENTRE * f_low), np.log(family.top), _SPACING * family.width
+    ):
         lowest = max(np.exp(ln_centre - 3.5 * family.width), f_low - 1)
         bins = slice(int(lowest * seconds), min(int(lowest * seconds) + size, len(spectrum)))
         ln_frequency = np.log(np.arange(bins.start, bins.stop, dtype=np.float32) / seconds)

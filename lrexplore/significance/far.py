@@ -23,8 +23,11 @@ SLIDES_FOLLOWED_TO = 20
 """The slid candidate, counted from the best, at which the model takes over: 22% Poisson error."""
 SINGLES_FOLLOWED_TO = 5
 """The same for single-detector candidates. A signal or two among them then changes little."""
-SINGLES_SLOPE = 0.6
-"""Beyond that their count falls as L to minus this power. For a true likelihood ratio it is 1."""
+SINGLES_SLOPE = 0.7
+"""Beyond that their count falls as L to minus this power. For a true likelihood ratio it is 1.
+
+It is the steepest that covered the loudest singles of 29 simulated runs with glitches.
+"""
 
 _DRAWS_ABOVE = 100  # above the ln L that has this few draws left, the model falls as 1/L
 _LEVELS = 300

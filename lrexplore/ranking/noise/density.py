@@ -18,7 +18,7 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.record import thinning_weight
-from lrexplore.compiling import kernel
+from lrexplore.compiling import helper, kernel
 from lrexplore.ranking.grid import SHAPE, Grid, interpolate
 from lrexplore.ranking.noise.glitch_prior import (
     LOUD_MARGIN,
@@ -107,6 +107,20 @@ def _priors(variance_level: int, threshold: float, width: float) -> _Priors:
     )
 
 
+@helper()
+def _shares(glitches: _Glitches, loud: float) -> tuple[float, float]:
+    """Return the weight of the glitches seen, and the loud triggers that the prior stands for."""
+    seen_share = loud / (loud + VARIETY * glitches.templates)
+    return seen_share, PSEUDOGLITCHES * glitches.templates + (1 - seen_share) * loud
+
+
+@kernel()
+def _number(glitches: _Glitches, total: float, loud: float) -> float:
+    """Return nearly the integral of `_density_row` over all rows, without working them out."""
+    seen_share, unseen = _shares(glitches, loud)
+    return total + _GAUSSIAN_PSEUDOCOUNT + unseen * glitches.integral - (1 - seen_share) * loud
+
+
 @kernel(fastmath=True, error_model="numpy")
 def _density_row(
     priors: _Priors,
@@ -122,8 +136,7 @@ def _density_row(
     ``found`` is the row's counts under the kernel, ``total`` the number of all triggers, and
     ``loud`` the number of loud ones.
     """
-    seen_share = loud / (loud + VARIETY * glitches.templates)
-    unseen = PSEUDOGLITCHES * glitches.templates + (1 - seen_share) * loud
+    seen_share, unseen = _shares(glitches, loud)
     integral = 0.0
     for j in range(len(out)):
         count, expected = max(found[j], 0.0), total * priors.expected[row, j]
@@ -152,10 +165,9 @@ def _without_own(
 ) -> Array:
     """Return `LnDensity` at grid positions, each without the counts from ``first`` to ``last``.
 
-    P(ρ) is left in triggers per unit ρ, over their number and the pseudocounts.
+    P(ρ) is left in triggers per unit ρ, over `_number`.
     """
     result = np.zeros((3, len(x)))
-    pseudocount = _GAUSSIAN_PSEUDOCOUNT + PSEUDOGLITCHES * glitches.templates * glitches.integral
     every, every_loud = counts.weight.sum(), counts.loud.sum()
     rest, density = np.empty(found.shape[1]), np.empty(found.shape[1])
     for n in range(len(x)):
@@ -177,7 +189,7 @@ def _without_own(
                 rest[k] = rest[k] if rest[k] > 1e-12 * found[row, k] else 0.0
             marginal = _density_row(priors, glitches, row, rest, total, loud, density)
             near = 1 - abs(x[n] - row)
-            result[0, n] += near * np.log(marginal / (total + pseudocount))
+            result[0, n] += near * np.log(marginal / _number(glitches, total, loud))
             for column in (j, j + 1):
                 share = near * (1 - abs(y[n] - column))
                 gaussian = (total + _GAUSSIAN_PSEUDOCOUNT) * priors.gaussian[row, column]
@@ -243,11 +255,7 @@ class NoiseDensity:
             ]
         )
         integral = marginal @ self.grid.snr_width
-        number = (
-            total
-            + _GAUSSIAN_PSEUDOCOUNT
-            + PSEUDOGLITCHES * self._glitches.templates * self._glitches.integral
-        )
+        number = _number(self._glitches, total, loud)
         ln_xi2 = np.log(density / marginal[:, None]).astype(np.float32)
         return np.log(marginal / integral), ln_xi2, float(np.log(integral / number))
 

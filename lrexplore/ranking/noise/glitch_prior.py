@@ -30,7 +30,7 @@ _LN_MISFIT_WIDTH = np.array([0.35, 0.4, 0.55, 0.7, 0.9])
 # The share of glitches that follow the law of the heaviest templates instead. A glitch that is
 # much like a heavy merger leaves, in lighter templates, the ξ² of a signal that they fit poorly.
 # Without it a loud signal ranks best in too light a template. These values cost 2% of VT.
-_MIMICS = np.array([1e-6, 1e-3, 0.05, 0.1, 1.0])
+_MIMICS = np.array([1e-14, 1e-5, 0.05, 0.1, 1.0])
 
 _STEP = 0.1  # in ln chirp mass and ln variance; groups that round alike share a table
 _NODES = np.linspace(-7, 5, 73)  # standard deviations of ln κ

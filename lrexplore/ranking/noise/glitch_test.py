@@ -13,12 +13,16 @@ from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.noise.background import Background
 
 UNFITTED_SHARE = 0.02
-"""The least r: the share of glitches that no shape fits better than a template.
-
-Simulated glitches allow 0.002, which gains 1% more in VT. Real ones are more varied.
-"""
+"""r for a trigger whose template fits no worse than the shapes do: the glitches that they miss."""
 _MARGIN = 2.0  # in SNR², for the many shapes tried; VT changes by under 1% from 0 to 4
 _HIGHEST_LN_RATIO = 12.0  # a signal can lie on a glitch by chance
+# The nearest shape can miss this much of a glitch's SNR². Beyond that, r falls by e for each
+# `_UNFITTED_SCALE` that the template gains. A perfect glitch model would give 2. The cautious
+# value leaves room for other kinds, though of 138 simulated and 22 real glitches with ξ² below
+# 2.2, none gained more than 4.
+_SHAPE_MATCH = 0.85
+_UNFITTED_SCALE = 6.0
+_LOWEST_LN_SHARE = -15.0
 
 
 def glitch_term(snr: Array, glitch_snr: Array, glitch_share: Array) -> Array:
@@ -29,10 +33,12 @@ def glitch_term(snr: Array, glitch_snr: Array, glitch_share: Array) -> Array:
         glitch_snr: [..., 2], the SNR of the best blip and of the best arch near it.
         glitch_share: φ.
     """
-    advantage = np.square(glitch_snr, dtype=float) - np.square(snr, dtype=float)[..., None]
-    ln_fits = np.minimum((advantage - _MARGIN) / 2, _HIGHEST_LN_RATIO)
-    ratio = UNFITTED_SHARE + np.exp(ln_fits).sum(axis=-1)
-    return -np.log1p(glitch_share * (ratio - 1)) * glitch_snr.any(axis=-1)
+    fits, own = np.square(glitch_snr, dtype=float), np.square(snr, dtype=float)
+    ln_fits = np.minimum((fits - own[..., None] - _MARGIN) / 2, _HIGHEST_LN_RATIO)
+    gain = own - fits.max(axis=-1) / _SHAPE_MATCH
+    shortfall = np.clip(-gain / _UNFITTED_SCALE, _LOWEST_LN_SHARE, 0)
+    ratio = UNFITTED_SHARE * np.exp(shortfall) + np.exp(ln_fits).sum(axis=-1)
+    return -np.log(1 - glitch_share + glitch_share * ratio) * glitch_snr.any(axis=-1)
 
 
 class GlitchTest(BuiltInFactor):
