@@ -12,7 +12,7 @@ from lrexplore.sensitivity.populations import POPULATIONS
 from lrexplore.sensitivity.recovery import MATCH_WINDOW
 from validation.common import MONTH, YEAR, Section, searched
 
-INJECTIONS = 2000
+INJECTIONS = 1600
 
 
 def catalogue_run(folder: Path) -> lx.Run:

@@ -15,7 +15,7 @@ from validation.common import DAY, MONTH, YEAR, Section, searched, simulated_noi
 NAMED = {"day": 1 / DAY, "week": 1 / (7 * DAY), "month": 1 / MONTH, "year": 1 / YEAR}
 CASES = {
     "2, Gaussian": (2, False, (60, 61)),
-    "2, glitchy": (2, True, (62, 63, 64)),
+    "2, glitchy": (2, True, (62, 63)),
     "3, glitchy": (3, True, (65,)),
 }
 """Detectors, whether they glitch, and the seeds."""
@@ -93,7 +93,7 @@ def section() -> Section:
     panels["o4"].set_ylabel("held-out slides / stated")
     panels["o4"].legend(title="detectors, noise")
     text = (
-        "A sixth of the `demo` bank searches noise with no signals: two Gaussian and three glitchy "
+        "A sixth of the `demo` bank searches noise with no signals: two Gaussian and two glitchy "
         "runs of two detectors, each of 16,384 s with ten years of slides, and one of three "
         "detectors, of 8,192 s with 2.6 years. The first table gives the zero-lag candidates, and "
         "their 99% Poisson range, at the FARs where so many are expected. The second gives the "

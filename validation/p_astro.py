@@ -39,11 +39,11 @@ def section() -> Section:
     """Write up the calibration."""
     tables = []
     for preset in ("o4", "next"):
-        events = pd.concat([labelled(count, 12_000, 40 + count, preset) for count in (2, 3)])
+        events = pd.concat([labelled(count, 9000, 40 + count, preset) for count in (2, 3)])
         tables.append(calibration(events.reset_index(drop=True)).assign(preset=preset))
     table = pd.concat(tables)
     text = (
-        "Heavy binaries arrive once a minute, uniform in volume above network SNR 5, in 12,000 s "
+        "Heavy binaries arrive once a minute, uniform in volume above network SNR 5, in 9,000 s "
         "of two glitchy detectors and as much of three. A candidate within 0.1 s of one counts as "
         "a signal, whether it is single or coincident. The expected number is the sum of p_astro."
     )

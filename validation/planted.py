@@ -58,7 +58,9 @@ def agreement(table: pd.DataFrame) -> dict[str, float]:
 
 def section() -> Section:
     """Write up the comparison."""
-    runs = [both_ways(count, lx.read_bank("demo"), 108, seed=20 + count) for count in (1, 2, 3)]
+    runs = [
+        both_ways(count, lx.read_bank("demo")[::2], 108, seed=20 + count) for count in (1, 2, 3)
+    ]
     figure, rows = Figure((10, 3.4), layout="constrained"), []
     panels = figure.subplots(1, len(RANKINGS), sharex=True, sharey=True)
     for axes, (name, settings) in zip(panels, RANKINGS.items(), strict=True):
@@ -75,7 +77,7 @@ def section() -> Section:
     text = (
         "Signals of the four mass bins lie 96 s apart in glitchy noise of one, two and three "
         "detectors. Each is ranked once in the strain and once as an injection into the same "
-        "noise, with the `demo` bank, and no search is told a true time. They are uniform in "
+        "noise, with half the `demo` bank, and no search is told a true time. They are uniform in "
         "volume above network SNR 7.5 (8.5 in one detector), so VT goes as the number found, here "
         "at one false alarm a month. Δ ln L is the median of planted less injected. The last "
         "ranking leaves each signal in its own background, as offline GstLAL does."

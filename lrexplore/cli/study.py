@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, default = parser.add_argument, "(default %(default)s)"
     add("-o", "--output", required=True, metavar="FOLDER", help="for the run files and study.csv")
     add("--duration", type=int, default=40_000, metavar="S", help=f"of simulated noise {default}")
-    add("--injection-count", type=int, default=16_000, metavar="N", help=default)
+    add("--injection-count", type=int, default=20_000, metavar="N", help=default)
     add(
         "--gaussian-share",
         type=float,

@@ -128,7 +128,7 @@ def injection_study(
     folder: PathLike,
     *,
     duration: int = 40_000,
-    injection_count: int = 16_000,
+    injection_count: int = 20_000,
     gaussian_share: float = 0.25,
     three_detector_share: float = 1.0,
     span: tuple[float, float] | None = None,
@@ -172,7 +172,7 @@ def injection_study(
         seconds, count = round(share * duration), round(share * injection_count)
         # Slides reach one a year in the full study.
         config = Config.preset("o4").replace(
-            slide_time=3.2e7 if span else min(800 * duration, 3.2e7), noise_draws=200_000
+            slide_time=3.2e7 if span else min(1400 * duration, 3.2e7), noise_draws=200_000
         )
         key = content_digest([span or seconds, count, templates, populations, config, __version__])
         path = home / f"{noise.lower()}-{key[:8]}.h5"
