@@ -1,4 +1,5 @@
 import tomllib
+from dataclasses import fields
 
 import pytest
 from hypothesis import given
@@ -7,9 +8,10 @@ from hypothesis import strategies as st
 import lrexplore as lx
 
 
-def test_the_defaults_are_the_papers():
-    config = lx.Config()
-    assert config == lx.Config.preset("O4-plus")
+def test_the_default_is_next_and_o4_has_the_papers_values():
+    assert lx.Config() == lx.Config.preset("NEXT")
+    config = lx.Config.preset("O4")
+    assert not (config.subthreshold or config.glitch_test)
     assert (config.snr_threshold, config.autocorrelation_length) == (4, (701, 351))
     assert (config.mismatch_range, config.single_penalty) == ((0.001, 0.3), -13)
     assert (config.record_length, config.removal_window) == (5000, 10)
@@ -19,7 +21,7 @@ def test_the_defaults_are_the_papers():
 def test_toml_keeps_every_value(low, times, flag):
     config = lx.Config(mismatch_range=[low, 1], removal_times=times, joint_covariance=flag)
     saved = tomllib.loads(config.to_toml())
-    assert saved.pop("format_version") == 1
+    assert saved.pop("format_version") == 2
     assert lx.Config(**saved) == config
 
 
@@ -39,3 +41,13 @@ def test_toml_keeps_every_value(low, times, flag):
 def test_impossible_settings_are_named(changes, words):
     with pytest.raises(lx.InputError, match=words):
         lx.Config().replace(**changes)
+
+
+def test_help_explains_every_setting():
+    text = " ".join(lx.Config.__doc__.split())
+    assert all(f"{one.name}: {one.metadata['help']}" in text for one in fields(lx.Config))
+
+
+def test_a_preset_leaves_a_penalty_that_the_user_chose():
+    assert lx.read_config("o4", lx.Config()).single_penalty == -13
+    assert lx.read_config("o4", lx.Config(single_penalty=-5)).single_penalty == -5

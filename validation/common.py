@@ -81,7 +81,8 @@ def searched(strain: Any, **options: Any) -> lx.Run:
     def build(path: Path) -> None:
         lx.search(strain, progress=False, **options).save(path)
 
-    return lx.open_run(cached_file("validation.h5", (strain, sorted(options.items())), build))
+    key = strain, sorted(item for item in options.items() if item[0] != "workers")
+    return lx.open_run(cached_file("validation.h5", key, build))
 
 
 def signals_in(

@@ -35,7 +35,7 @@ def both_ways(
 def side_by_side(runs: tuple[lx.Run, lx.Run], preset: str, **settings: float) -> pd.DataFrame:
     """Return each signal's result as an injection, and in columns that end in _planted."""
     planted, injected = (run.rerank(preset, **settings) for run in runs)
-    columns = ["detectors", "snr_net", "ln_lr", "far_hz"]
+    columns = ["detectors", "template", "snr_net", "ln_lr", "far_hz"]
     table = injected.found_missed().reset_index(drop=True)[["population", *columns]]
     table = table.join(planted.planted()[columns].add_suffix("_planted"))
     return table.assign(operating=len(planted.detectors))

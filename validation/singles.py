@@ -27,13 +27,15 @@ def exceedances(runs: list[lx.Run], preset: str, per_run: np.ndarray) -> pd.Data
     return pd.DataFrame({"per run": per_run, "stated": per_run * len(runs), preset: found})
 
 
-def clean_signals(snrs: Iterable[float], bank: lx.Bank, seed: int, preset: str) -> pd.DataFrame:
+def clean_signals(
+    snrs: Iterable[float], bank: lx.Bank, seed: int, preset: str, seconds: int = SECONDS
+) -> pd.DataFrame:
     """Return how a 36 + 30 signal of each SNR ranks, in the strain of one Gaussian detector."""
-    noise, rows = simulated_noise(1, SECONDS, seed, glitchy=False), []
-    signal = lx.make_injections(gps=START + 500.3, mass1=36, mass2=30, distance=1.0)
+    noise, rows = simulated_noise(1, seconds, seed, glitchy=False), []
+    signal = lx.make_injections(gps=START + seconds / 2 + 0.3, mass1=36, mass2=30, distance=1.0)
     for snr in snrs:
         placed = replace(signal, distance=optimal_snr(signal, noise.noise_curves)[:, 0] / snr)
-        run = searched(replace(noise, signals=placed), bank=bank).rerank(preset)
+        run = searched(replace(noise, signals=placed), bank=bank, workers=1).rerank(preset)
         rows.append(run.planted().iloc[0][["snr_net", "chirp_mass", "ln_lr", "far_hz"]])
     return pd.DataFrame(rows).astype(float).reset_index(drop=True)
 

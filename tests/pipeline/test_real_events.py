@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lrexplore as lx
-from validation import xi2
+from validation import catalogue, xi2
 
 # GPS time in H1, and the network SNR of PyCBC with a fixed template.
 EVENTS = {
@@ -47,3 +47,13 @@ def test_the_real_blip_ranks_far_below_a_signal_of_its_snr(real_data):
     assert signal["snr_net"] == pytest.approx(21, rel=0.15)
     assert blip["ln_lr"] < signal["ln_lr"] - 10
     assert blip["far_hz"] * 500 > 0.05
+
+
+def test_real_signals_do_not_hide_each_other_or_themselves(real_data):
+    names = ["GW170121", "GW170823", "GW190521_074359", "GW191222_033537", "GW200112_155838"]
+    files = [path for name in names for path in real_data.glob(f"catalogue/strain/*_{name}-*")]
+    run = lx.search(files, chirp_mass=(24, 50), workers=1, progress=False)
+    events = catalogue.matched(run, catalogue.published(real_data))
+    assert set(events["name"][:5]) == set(names)
+    assert events["snr_net"][:5].to_numpy() == pytest.approx(events["ogc_snr"][:5], rel=0.1)
+    assert events["ifar_yr"][:5].min() > 1 and events["far_hz"][5:].min() * run.live_time > 0.01

@@ -20,6 +20,7 @@ CONFIGS = [
     lx.Config.preset("o3"),
     lx.Config.preset("o4"),
     lx.Config.preset("o4-plus"),
+    lx.Config.preset("next"),
     lx.Config(xi2="b", background="online", mismatch_range=(0.1, 0.1), population="uniform"),
 ]
 
@@ -54,7 +55,7 @@ def test_ln_lr_is_finite_from_threshold_to_snr_10000(demo, config, snr, xi2):
     assert np.isfinite(ranked(demo, made_up(demo, [snr], xi2), config).ln_lr).all()
 
 
-@pytest.mark.parametrize("config", CONFIGS[:3])
+@pytest.mark.parametrize("config", CONFIGS[:4])
 def test_with_no_background_ln_lr_rises_with_snr(demo, config):
     empty = replace(demo._observation, record=demo._observation.record[:0])
     candidates = made_up(demo, np.outer([7, 8, 10, 15, 30, 100, 300], [1, 0, 0, 0]))
@@ -96,7 +97,10 @@ def test_the_order_of_detectors_changes_nothing(demo):
     moved = replace(
         found,
         detectors=names,
-        **{k: getattr(found, k)[:, order] for k in ("snr", "delay", "phase", "xi2_values")},
+        **{
+            k: getattr(found, k)[:, order]
+            for k in ("snr", "delay", "phase", "xi2_values", "glitch_snr")
+        },
     )
     ln_lr = LikelihoodRatio(SharedModels(new), demo.config)(WithSubsets(moved, new)).ln_lr
     assert ln_lr == pytest.approx(ranked(demo, found, demo.config).ln_lr, abs=0.01)

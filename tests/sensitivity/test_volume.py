@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lrexplore as lx
-from validation import signals, volume
+from validation import planted, volume
 from validation.common import START
 
 QUIET = {"workers": 1, "progress": False}
@@ -19,13 +19,32 @@ def test_intervals_have_their_stated_coverage():
     assert volume.coverage(150, 400).iloc[0].to_numpy() == pytest.approx(0.95, abs=0.045)
 
 
-def test_the_campaign_agrees_with_a_full_pass():
-    both = signals.against_full_pass(lx.read_bank("demo").within(15, 450), 24, seed=1, workers=1)
-    loud = both[np.fmax(both["snr_net"], both["snr_net_full"]) > 8]
-    assert len(loud) > 10
-    assert loud["snr_net"].to_numpy() == pytest.approx(loud["snr_net_full"], rel=0.05)
-    assert np.mean(loud["template"] == loud["template_full"]) > 0.6
-    assert abs(loud["ln_lr"] - loud["ln_lr_full"]).median() < 1.5
+def test_a_signal_in_the_strain_ranks_as_it_does_as_an_injection():
+    bank = lx.read_bank("demo").within(18, 450)[::2]
+    runs = planted.both_ways(2, bank, 18, seed=1, spacing=64, workers=1)
+    for preset in ("o4", "next"):
+        both = planted.side_by_side(runs, preset)
+        loud = both[np.fmax(both["snr_net"], both["snr_net_planted"]) > 8]
+        assert len(loud) > 10
+        assert loud["snr_net"].to_numpy() == pytest.approx(loud["snr_net_planted"], rel=0.05)
+        assert np.mean(loud["template"] == loud["template_planted"]) > 0.6
+        assert abs(planted.agreement(loud)["Δ ln L"]) < 0.5
+
+
+def test_vt_warns_if_signals_are_left_in_their_own_background(demo):
+    with pytest.warns(lx.SearchWarning, match="optimistic"):
+        demo.rerank(leave_out_window=0).sensitive_volume()
+
+
+def test_o4_gains_on_o3_for_light_binaries_and_not_for_the_heaviest(demo):
+    table = lx.compare(demo.rerank("o3"), demo).table().set_index("bin")
+    assert table.loc[["BNS", "light BBH"], "low"].min() > 1.03
+    assert not table.loc["IMBH", "significant"]
+
+
+def test_next_gains_on_o4_and_loses_in_no_bin(demo):
+    table = lx.compare(demo, "next").table().set_index("bin")
+    assert table.loc["all bins", "low"] > 1 and table["high"].min() >= 1
 
 
 def test_the_demo_has_injections_in_all_four_bins(demo):

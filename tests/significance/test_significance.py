@@ -7,7 +7,7 @@ from scipy import integrate, special
 import lrexplore as lx
 from lrexplore.significance.clustering import cluster
 from lrexplore.significance.p_astro import p_astro
-from validation import far
+from validation import far, singles
 
 
 @given(st.lists(st.tuples(st.integers(0, 1), st.floats(0, 40), st.integers(0, 6)), max_size=30))
@@ -34,6 +34,7 @@ def test_p_astro_equals_a_direct_integral(exponent):
 def test_p_astro_tells_planted_signals_from_noise(demo):
     events, planted = demo.events(), demo.planted()
     assert planted["p_astro"][planted["snr_net"] > 10].min() > 0.99
+    assert events["p_astro"].is_monotonic_decreasing  # singles and coincidences alike
     noise = events[~events["gps"].isin(planted["gps"])]
     assert noise["p_astro"].mean() < 0.1
     assert np.all(special.logit(noise["p_astro"][noise["far_hz"] > 1e-2]) < 0)
@@ -41,16 +42,30 @@ def test_p_astro_tells_planted_signals_from_noise(demo):
 
 @pytest.mark.parametrize(("detectors", "glitchy"), [(2, False), (2, True), (4, False), (4, True)])
 def test_false_alarm_rates_are_calibrated(detectors, glitchy):
-    bank = lx.read_bank("demo").within(15, 30)[::3]
-    run = far.noise_run(detectors, glitchy, bank, 4000 // detectors, 1e7, seed=5, workers=1)
+    curves = dict.fromkeys(["H1", "L1"], "ligo-o3") | dict.fromkeys(
+        ["V1", "K1"][: detectors - 2], "virgo-o3"
+    )
+    glitches = lx.GlitchModel().scaled(4) if glitchy else None
+    noise = lx.Simulation(
+        curves, 4000 // detectors, seed=5, glitches=glitches, drift=0.05 * glitchy
+    )
+    run = lx.search(
+        noise,
+        bank=lx.read_bank("demo").within(15, 30)[::3],
+        config=lx.Config(slide_time=1e7),
+        workers=1,
+        progress=False,
+    )
     counts = far.zero_lag([run], np.array([0.3, 1, 3, 10]))
     assert len(counts) and counts["observed"].between(counts["low"], counts["high"]).all()
-    assessment, rates = run._assessment, np.array([1e-4, 2e-5])
-    level = assessment.model.curve.threshold(rates)
-    ratio = np.sum(
-        assessment.slide_ranks()[:, None] >= level, axis=0
-    ) / assessment.expected_in_slides(level)
-    assert np.all((ratio > 0.5) & (ratio < 2))
+    held_out = far.held_out([run], np.array([1e-4, 2e-5]), slid_time=None)
+    assert held_out["ratio"].between(0.5, 2).all()
+
+
+def test_a_clean_single_detector_signal_ranks_higher_as_it_grows_louder():
+    table = singles.clean_signals([10, 18, 29], lx.read_bank("demo").within(24, 40), 7, "next", 250)
+    assert table["ln_lr"].is_monotonic_increasing
+    assert table["far_hz"].iloc[1:].max() < 3.2e-8
 
 
 def test_rates_fall_with_rank_and_are_marked_beyond_the_slides(small_run):

@@ -41,7 +41,7 @@ class _Priors(NamedTuple):
     gaussian: Array
     """The density of peaks in Gaussian noise."""
     expected: Array
-    """What the kernel sums to for one such peak, and ``scatter`` the variance of that sum."""
+    """What the kernel sums to for one such peak, and ``scatter`` three deviations of that sum."""
     scatter: Array
     spread: Array
     """From a sum under the kernel to a density."""
@@ -96,7 +96,7 @@ def _priors(variance_level: int, threshold: float, width: float) -> _Priors:
     tables = (
         gaussian,
         along_snr @ recorded @ along_xi2,
-        _TRIGGERS_PER_PEAK * (along_snr**2 @ recorded @ along_xi2**2),
+        3 * np.sqrt(_TRIGGERS_PER_PEAK * (along_snr**2 @ recorded @ along_xi2**2)),
         thinning / (along_snr @ area @ along_xi2),
     )
     return _Priors(
@@ -107,21 +107,21 @@ def _priors(variance_level: int, threshold: float, width: float) -> _Priors:
     )
 
 
-@helper()
+@helper(inline="always")
 def _shares(glitches: _Glitches, loud: float) -> tuple[float, float]:
     """Return the weight of the glitches seen, and the loud triggers that the prior stands for."""
     seen_share = loud / (loud + VARIETY * glitches.templates)
     return seen_share, PSEUDOGLITCHES * glitches.templates + (1 - seen_share) * loud
 
 
-@kernel()
+@kernel(inline="always")
 def _number(glitches: _Glitches, total: float, loud: float) -> float:
     """Return nearly the integral of `_density_row` over all rows, without working them out."""
     seen_share, unseen = _shares(glitches, loud)
     return total + _GAUSSIAN_PSEUDOCOUNT + unseen * glitches.integral - (1 - seen_share) * loud
 
 
-@kernel(fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy", inline="always")
 def _density_row(
     priors: _Priors,
     glitches: _Glitches,
@@ -137,18 +137,16 @@ def _density_row(
     ``loud`` the number of loud ones.
     """
     seen_share, unseen = _shares(glitches, loud)
-    integral = 0.0
+    gaussian, expected, scatter = priors.gaussian[row], priors.expected[row], priors.scatter[row]
+    spread, glitch, width = priors.spread[row], glitches.density[row], priors.ln_xi2_width
+    integral, root = 0.0, np.sqrt(total)
     for j in range(len(out)):
-        count, expected = max(found[j], 0.0), total * priors.expected[row, j]
-        inverse = 1 / (expected + _TRUSTED_COUNT)
-        excess = max(count - expected - 3 * np.sqrt(total * priors.scatter[row, j]), 0.0)
-        out[j] = (
-            priors.gaussian[row, j]
-            * (total * (count + _TRUSTED_COUNT) * inverse + _GAUSSIAN_PSEUDOCOUNT)
-            + seen_share * excess * _TRUSTED_COUNT * inverse * priors.spread[row, j]
-            + unseen * glitches.density[row, j]
-        )
-        integral += out[j] * priors.ln_xi2_width[j]
+        count, mean = found[j], total * expected[j]
+        excess = count - mean - root * scatter[j]
+        seen = seen_share * _TRUSTED_COUNT * spread[j] * (excess if excess > 0 else 0.0)
+        smoothed = (gaussian[j] * total * (count + _TRUSTED_COUNT) + seen) / (mean + _TRUSTED_COUNT)
+        out[j] = smoothed + gaussian[j] * _GAUSSIAN_PSEUDOCOUNT + unseen * glitch[j]
+        integral += out[j] * width[j]
     return integral
 
 
@@ -170,26 +168,34 @@ def _without_own(
     result = np.zeros((3, len(x)))
     every, every_loud = counts.weight.sum(), counts.loud.sum()
     rest, density = np.empty(found.shape[1]), np.empty(found.shape[1])
+    by_column, along_snr, along_xi2 = np.zeros(found.shape[1]), priors.along_snr, priors.along_xi2
+    rows, columns, weights, says, louds = counts
     for n in range(len(x)):
         total, loud = every, every_loud
         for own in range(first[n], last[n]):
-            total, loud = total - counts.weight[own], loud - counts.loud[own]
+            total, loud = total - weights[own], loud - louds[own]
         total, loud = max(total, 0.0), max(loud, 0.0)
-        i, j = int(x[n]), int(y[n])
+        i, j, number = int(x[n]), int(y[n]), _number(glitches, total, loud)
         for row in (i, i + 1):
+            whole = found[row]
             for k in range(len(rest)):
-                rest[k] = found[row, k]
+                rest[k] = whole[k]
+            lowest, highest = len(rest), 0
             for own in range(first[n], last[n]):
-                size = counts.say[own] * priors.along_snr[counts.row[own], row]
+                size, column = says[own] * along_snr[row, rows[own]], columns[own]
                 if size > 0:
-                    spread = priors.along_xi2[counts.column[own]]
+                    by_column[column] += size
+                    lowest, highest = min(lowest, column), max(highest, column)
+            for column in range(lowest, highest + 1):
+                size, by_column[column] = by_column[column], 0.0
+                if size > 0:
                     for k in range(len(rest)):
-                        rest[k] -= size * spread[k]
+                        rest[k] -= size * along_xi2[column, k]
             for k in range(len(rest)):  # what is left of a cancellation is rounding error
-                rest[k] = rest[k] if rest[k] > 1e-12 * found[row, k] else 0.0
+                rest[k] = rest[k] if rest[k] > 1e-12 * whole[k] else 0.0
             marginal = _density_row(priors, glitches, row, rest, total, loud, density)
             near = 1 - abs(x[n] - row)
-            result[0, n] += near * np.log(marginal / _number(glitches, total, loud))
+            result[0, n] += near * np.log(marginal / number)
             for column in (j, j + 1):
                 share = near * (1 - abs(y[n] - column))
                 gaussian = (total + _GAUSSIAN_PSEUDOCOUNT) * priors.gaussian[row, column]

@@ -6,12 +6,21 @@ import pytest
 
 import lrexplore as lx
 from lrexplore.ranking.likelihood import LikelihoodRatio, SharedModels, WithSubsets
-from lrexplore.ranking.noise.background import Background
+from lrexplore.ranking.noise.background import Background, period_starts
 from lrexplore.ranking.noise.rates import CoincidenceRates
+from lrexplore.ranking.noise.template_rates import NoiseTemplate
 from validation import contamination
 from validation.common import START, scattered_bank
 
 ONLINE = lx.Config(background="online", background_update=20)
+
+
+def histograms(observation, config, removed=()):
+    """The weighted counts, as [period, group, detector, ρ, ξ²]."""
+    background = Background(observation, config, removed)
+    shape = len(background.starts), *observation.xi2_moments.shape[:2]
+    tables = [background.density(*index).histogram() for index in np.ndindex(shape)]
+    return np.reshape(tables, (*shape, *tables[0].shape))
 
 
 def test_removal_restores_the_histogram_and_the_rank_of_a_second_signal(small_bank):
@@ -32,7 +41,7 @@ def test_removal_is_undone_exactly(small_run):
         small_run.config.replace(removal_exempt=small_run.events()["gps"][:1])
     )
     pd.testing.assert_frame_equal(off.events(), exempt.events(), check_exact=True)
-    assert off.events()["ln_lr"].iloc[0] != small_run.events()["ln_lr"].iloc[0]
+    assert not np.array_equal(off.events()["ln_lr"], small_run.events()["ln_lr"])
     pd.testing.assert_frame_equal(
         off.rerank(small_run.config).events(), small_run.events(), check_exact=True
     )
@@ -42,9 +51,7 @@ def test_removal_takes_just_the_triggers_in_the_window(small_run):
     observation, gps = small_run._observation, START + 100.3
     config = lx.Config(removal_window=6)
     rest = replace(observation, record=observation.record[abs(observation.record.gps - gps) >= 3])
-    assert np.array_equal(
-        Background(observation, config, (gps,)).counts(), Background(rest, config, ()).counts()
-    )
+    assert np.array_equal(histograms(observation, config, (gps,)), histograms(rest, config, ()))
 
 
 def test_online_ranks_from_earlier_triggers_only(small_run):
@@ -54,7 +61,7 @@ def test_online_ranks_from_earlier_triggers_only(small_run):
     def ln_lr(one, config):
         return LikelihoodRatio(SharedModels(one), config)(WithSubsets(slides, one)).ln_lr
 
-    before = slides.gps < START + 90
+    before = slides.gps < START + 89.9
     same = ln_lr(observation, ONLINE) == ln_lr(earlier, ONLINE)
     assert before.any() and same[before].all() and not same.all()
     assert not np.any(ln_lr(observation, lx.Config()) == ln_lr(earlier, lx.Config()))
@@ -62,10 +69,8 @@ def test_online_ranks_from_earlier_triggers_only(small_run):
 
 def test_online_removal_needs_the_triggers_to_be_still_in_the_record(small_run):
     def totals(removed, **settings):
-        return (
-            Background(small_run._observation, ONLINE.replace(**settings), removed)
-            .counts()
-            .sum(axis=(1, 2, 3, 4))
+        return histograms(small_run._observation, ONLINE.replace(**settings), removed).sum(
+            axis=(1, 2, 3, 4)
         )
 
     loud, untouched = (START + 100.3,), totals(())
@@ -76,8 +81,8 @@ def test_online_removal_needs_the_triggers_to_be_still_in_the_record(small_run):
 
 
 def test_offline_segments_hold_their_own_triggers(small_run):
-    whole = Background(small_run._observation, lx.Config(), ()).counts()
-    parts = Background(small_run._observation, lx.Config(background_segment=70), ()).counts()
+    whole = histograms(small_run._observation, lx.Config(), ())
+    parts = histograms(small_run._observation, lx.Config(background_segment=70), ())
     assert len(parts) == 3
     assert parts.sum(axis=0) == pytest.approx(whole[0])
 
@@ -96,3 +101,55 @@ def test_chance_rates_predict_the_slid_coincidences():
     found = np.bincount(store.slides.detector_set, minlength=8)
     assert found[[3, 5, 6]] == pytest.approx(expected[[3, 5, 6]], rel=0.08)
     assert found[7] == pytest.approx(expected[7], rel=0.2)
+
+
+@pytest.mark.parametrize("background", ["offline", "online"])
+def test_a_candidate_is_ranked_as_if_its_own_seconds_were_not_in_the_data(small_run, background):
+    observation, best = small_run._observation, small_run.events().iloc[0]
+    config = ONLINE.replace(background=background, background_update=49, leave_out_window=10)
+    table = WithSubsets(small_run.candidates[[best["candidate"]]], observation)
+
+    def terms(config, removed):
+        return LikelihoodRatio(SharedModels(observation), config, removed)(table).terms()
+
+    left_out, own = terms(config, ()), terms(config.replace(leave_out_window=0), ())
+    removed = terms(config.replace(leave_out_window=0), (best["gps"],))
+    for name in ("noise_snr", "noise_xi2", "noise_template", "glitch_test"):
+        assert left_out[name] == pytest.approx(removed[name], abs=0.02)
+    rate = [one["noise_rate"] + one["noise_detectors"] for one in (left_out, removed)]
+    assert rate[0] == pytest.approx(rate[1], abs=0.03)  # removal also lowers the run's total
+    if background == "offline":
+        assert sum(own.values()) < sum(left_out.values()) - 2
+
+
+def test_slid_triggers_are_left_out_at_their_true_times(small_run):
+    store = small_run._products.store
+    slid = next(store.slide_pieces(1)).candidates
+    record = store.observation.record
+    loud = np.argwhere((slid.snr > 5) & (abs(slid.trigger_gps - START - 100.3) > 1))[:200]
+    gaps = [
+        abs(record.gps[record.template == slid.template[row]] - slid.trigger_gps[row, d]).min()
+        for row, d in loud
+    ]
+    assert len(gaps) > 20 and np.mean(np.array(gaps) < 1e-4) > 0.95  # the rest coincide at zero lag
+
+
+def test_stretches_years_apart_share_one_background(small_run):
+    epochs = small_run._observation.epochs[np.array([0, 0, 0])]
+    shift = np.array([0, 10**8, 2 * 10**8])
+    apart = replace(epochs, start=epochs.start + shift, end=epochs.end + shift)
+    assert period_starts(apart, lx.Config()).tolist() == [apart.start[0]]
+    assert period_starts(apart, lx.Config(background_segment=200)).tolist() == apart.start.tolist()
+    online = period_starts(apart, ONLINE)
+    assert len(online) == 30 and np.all(apart.index(online) >= 0)
+
+
+def test_a_templates_rate_follows_its_share_of_the_triggers(small_run):
+    observation, candidates = small_run._observation, small_run.candidates[:1]
+    template, record = candidates.template[0], observation.record
+    favoured = np.where(record.group == observation.group[template], template, record.template)
+    skewed = replace(observation, record=replace(record, template=favoured))
+    even, uneven = (
+        NoiseTemplate(one, lx.Config(), ())(candidates, one) for one in (observation, skewed)
+    )
+    assert abs(even) < 0.7 and uneven < even - 1.5

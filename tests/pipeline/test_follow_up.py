@@ -1,0 +1,88 @@
+"""What is measured of a candidate beyond its triggers, in whole searches."""
+
+import numpy as np
+import pytest
+
+import lrexplore as lx
+from lrexplore.filtering.transients import Transients
+from lrexplore.ranking.noise.glitch_test import glitch_term
+from lrexplore.simulate.signals import optimal_snr
+from validation.common import START, design_whitener, white_noise
+
+
+@pytest.fixture(scope="module")
+def run(small_bank):
+    """L1 beside a far weaker V1, with many blips and tomtes, and injections of SNR 10 in L1."""
+    curves = {"L1": lx.read_noise_curve("ligo-o3"), "V1": lx.read_noise_curve("virgo-o3")}
+    u = np.random.default_rng(0).random((4, 40))
+    where = {"ra": 6.28 * u[0], "dec": np.arcsin(2 * u[1] - 1), "polarization": 3 * u[2]}
+    signals = lx.make_injections(
+        gps=START + 10.5 + 5.7 * np.arange(40),
+        mass1=36,
+        mass2=30,
+        distance=1.0,
+        inclination=u[3],
+        **where,
+    )
+    signals.distance[:] = optimal_snr(signals, curves)[:, 0] / 10
+    noise = lx.Simulation(curves, 250, START, seed=3, glitches=lx.GlitchModel().scaled(15))
+    return lx.search(noise, bank=small_bank, injections=signals, workers=1, progress=False)
+
+
+def test_a_quiet_detector_favours_signals_and_not_glitches(run):
+    injected = run.found_missed().query("detectors == 'L1' and ln_lr > 0")["term_subthreshold"]
+    assert len(injected) > 15 and injected.mean() > 0.2
+    glitches = run.candidates.subthreshold
+    assert np.any(glitches) and np.median(glitches[glitches != 0]) < 0
+
+
+def test_slides_are_followed_up_as_zero_lag_is(run):
+    slides = run._products.store.slides
+    assert np.all(slides.glitch_snr[slides.seen] > 0) and not slides.glitch_snr[~slides.seen].any()
+
+
+def test_glitch_shapes_fit_glitches_better_than_templates_do_and_signals_worse(run):
+    def ratios(table):
+        loud = table.snr[:, 0] > 8
+        return table.glitch_snr[loud, 0].max(axis=1) / table.snr[loud, 0]
+
+    assert np.quantile(ratios(run.candidates), 0.05) > 0.95
+    assert np.median(ratios(run._products.campaign.candidates)) < 0.8
+
+
+def test_a_blip_is_fitted_at_its_own_snr_and_time():
+    data = white_noise(16, design_whitener(), np.random.default_rng(1))
+    frequency = np.arange(1, 8 * 2048 + 1) / 8 / 2
+    shape = np.exp(-(np.log(frequency / 50) ** 2) / 2 / 0.8**2) * data.whitener.response(16)[1:]
+    blip = np.fft.irfft(
+        np.append(0, shape * (frequency > 20) * np.exp(-2j * np.pi * frequency * 8.3))
+    )
+    data.samples[:] += 30 * blip / np.linalg.norm(blip)
+    fits = Transients(data, START + 2, START + 14, 20.0)(START + np.array([8.35, 5.0]))
+    assert fits[0, 0] == pytest.approx(30, rel=0.1) and fits[1].max() < 5
+
+
+def test_the_glitch_term_acts_only_on_the_glitches_share():
+    snr, fits = np.full(4, 9.0), np.array([[6.0, 4], [11, 4], [11, 4], [0, 0]])
+    signal, glitch, gaussian, light = glitch_term(snr, fits, np.array([0.9, 0.9, 0, 0.9]))
+    assert signal == pytest.approx(np.log(10), abs=0.01) and glitch < -10
+    assert gaussian == 0 and light == 0
+
+
+def test_idq_lowers_triggers_at_their_true_times_in_the_data_and_the_slides(run):
+    gps = START + np.arange(0, 250, 1 / 16)
+    loudest = run.events().query("snr_L1 > 0").iloc[0]
+    when = loudest["gps"] + loudest["dt_L1"]
+    idq = lx.models.Idq({"L1": (gps, 50.0 * (abs(gps - when) < 0.1) - 1)})
+    events = run.rerank(factors=[idq]).events()
+    assert (
+        set(events["term_idq"]) <= {0, -49}
+        and loudest["candidate"] not in events["candidate"][:3].values
+    )
+    slid = next(run._products.store.slide_pieces(1)).candidates
+    lowered = idq(slid, run._observation) < 0
+    assert lowered.any() and np.ptp(slid.trigger_gps[lowered, 0]) < 1.3
+    with pytest.raises(lx.InputError, match="does not cover"):
+        run.rerank(factors=[lx.models.Idq({"L1": (gps[:800], np.zeros(800))})]).events()
+    with pytest.raises(lx.InputError, match="finite"):
+        lx.models.Idq({"L1": (gps, np.full(len(gps), np.nan))})
