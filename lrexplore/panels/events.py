@@ -17,9 +17,9 @@ from lrexplore.results.text import rate_words
 
 # Column of `Run.events`: heading, width in pixels, and the JavaScript that writes a cell.
 _COLUMNS = {
-    "event": ("event", 42, "value"),
-    "gps": ("GPS [s]", 104, "value.toFixed(1)"),
-    "detectors": ("detectors", 76, "value"),
+    "event": ("event", 40, "value"),
+    "gps": ("GPS [s]", 100, "value.toFixed(1)"),
+    "detectors": ("detectors", 84, "value"),
     "ln_lr": ("ln L", 48, "value.toFixed(1)"),
     "far_hz": ("FAR [Hz]", 68, "value.toExponential(1) + (far_extrapolated ? '*' : '')"),
     "p_astro": ("p_astro", 52, "value.toFixed(2)"),

@@ -7,12 +7,12 @@ import numpy as np
 from lrexplore import views
 from lrexplore.plots.charts import (
     BLACK,
+    BLUE,
     DETECTOR_COLOURS,
     ORANGE,
     PINK,
     RED,
     SKY,
-    WHITE,
     Axis,
     Chart,
     Image,
@@ -20,7 +20,7 @@ from lrexplore.plots.charts import (
 )
 from lrexplore.plots.drawing import plot
 
-_RING_COLOURS = (RED, BLACK, PINK, ORANGE, SKY, WHITE)
+_RING_COLOURS = (RED, BLACK, PINK, ORANGE, SKY, BLUE)
 
 
 @plot(columns=1)

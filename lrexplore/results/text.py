@@ -20,8 +20,9 @@ def rate_words(far: float) -> str:
     """Return a false-alarm rate in Hz as, for instance, "one in 3 years"."""
     if far * _LONGEST_WAIT * YEAR < 1:
         return "under one in a billion years"
-    unit, seconds = next((one for one in _UNITS.items() if far * one[1] <= 1), ("second", 1.0))
-    count = float(f"{1 / (far * seconds):.2g}")
+    unit, seconds = next((one for one in _UNITS.items() if far * one[1] < 1.05), ("second", 1.0))
+    waited = 1 / (far * seconds)
+    count = 1.0 if abs(waited - 1) < 0.05 else float(f"{waited:.2g}")
     return f"one in {count:,.10g} {unit}{'s' * (count != 1)}"
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -18,6 +19,7 @@ CHROMIUM_FLAGS = [
     "--disable-quic",
     "--no-first-run",
 ]
+NO_KERNEL = "widget model not found|^Cannot send$"
 LAB_SETTINGS = {
     "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
@@ -72,7 +74,7 @@ def lab(tmp_path_factory):
 def page(lab):
     """Yield a laptop-sized page. An error on its console, or any other address, fails the test.
 
-    JupyterLab's own complaint about a saved widget that has no kernel is let pass.
+    JupyterLab's own two complaints about widgets whose kernel has gone are let pass.
     """
     from playwright.sync_api import sync_playwright
 
@@ -99,4 +101,4 @@ def page(lab):
         page.on("pageerror", lambda error: faults.append(str(error)))
         yield page
         browser.close()
-    assert [fault for fault in faults if "widget model not found" not in fault] == []
+    assert [fault for fault in faults if not re.search(NO_KERNEL, fault)] == []
