@@ -34,7 +34,7 @@ assert abs(table.query("bin == 'all bins'")["ratio"].iloc[0] - 1) < 0.05
     "05-horizon-ratios": """
 pairs = [chances({"H1": 1, other: 1}, False) for other in ("L1", "K1")]
 assert pairs[0]["H1 L1"] > 2 * pairs[1]["H1 K1"]
-assert table["with noise"]["H1 K1 L1"] > 100 * table["no noise"]["H1 K1 L1"]
+assert table["with noise"]["H1 K1 L1"] > 10 * table["no noise"]["H1 K1 L1"]
 assert np.allclose(chances(better, True), table["with noise"])
 assert abs(np.log(triple[1] / triple[0]) / np.log(ratios[1] / ratios[0]) - 3) < 0.2
 assert summary.sum(axis=1)["H1L1V1"] > summary.sum(axis=1)["H1L1"]

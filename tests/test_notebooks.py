@@ -45,7 +45,8 @@ def execute(path, folder, claims="", real=False):
     states = notebook.metadata.get("widgets", {}).values()
     shown = [str(one["state"].get("value")) for all_ in states for one in all_["state"].values()]
     assert not [text for text in shown if 'class="error"' in text]
-    assert shown or not any("lx.panels" in cell.source for cell in notebook.cells)
+    code = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    assert shown or not any("lx.panels" in source for source in code)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     if (copies := os.environ.get("LREXPLORE_EXECUTED_NOTEBOOKS")) and not real:
         Path(copies).mkdir(parents=True, exist_ok=True)

@@ -115,7 +115,7 @@ def _vt_ratios(baseline: Run, run: Run) -> list[str]:
 def _comparison(baseline: Run, run: Run) -> list[str]:
     changes = [(name, *pair) for name, pair in baseline.config.differences(run.config).items()]
     own = [", ".join(factor.name for factor in one.factors) for one in (baseline, run)]
-    changes += [("own factors", *own)] * (own[0] != own[1])
+    changes += [("own factors", own[0], own[1])] * (own[0] != own[1])
     parts = [paragraph("B is the ranking that this page reports, and A ranks the same data so:")]
     parts.append(table(["setting", "A", "B"], changes))
     if _has_volume(run) and _has_volume(baseline):

@@ -29,7 +29,7 @@ PROVENANCE_KEY = "strain"
 """Where a run's provenance holds its directions, as a list with one entry for each search."""
 
 _MARGIN = 32  # s; more than `condition` reads beyond its PSD's span and the longest template
-_SAME_PSD = 1e-3  # relative; another machine's rounding gives 1e-6, and other strain 0.1
+_SAME_PSD = 1e-3  # relative; far above rounding, and far below the scatter between two estimates
 _IN_MEMORY = Cache(16)  # the sources of the latest searches that were given series, not files
 
 
