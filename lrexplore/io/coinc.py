@@ -13,6 +13,7 @@ from lrexplore._version import __version__
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.horizon import HORIZON_SNR
+from lrexplore.errors import InputError
 from lrexplore.io.files import PathLike, atomic_output
 
 # BAYESTAR looks up the sign of the phase by program name and refuses names it does not know.
@@ -160,6 +161,8 @@ def write_coinc(coinc: Coinc, path: PathLike) -> None:
     from igwn_ligolw import ligolw, lsctables, utils
     from lal import series
 
+    if coinc.gps >= 2**31 - 1:
+        raise InputError(f"LIGO_LW cannot hold GPS {coinc.gps:.0f}, after 2048; export CSV instead")
     document = ligolw.Document()
     root = document.appendChild(ligolw.LIGO_LW())
     for name, rows in _tables(coinc, os.path.abspath(os.path.expanduser(path))).items():

@@ -16,6 +16,11 @@ from lrexplore.io.strain.inputs import detector_in, split_argument
 from lrexplore.io.text import has_content, read_lines
 from lrexplore.io.times import parse_time, time_table
 
+_TITLES = (
+    ("time", "gps", "gpstime", "centre", "center", "tc"),
+    ("halfwidth", "window", "zerowidth"),
+    ("taper", "taperwidth", "pad", "padwidth"),
+)
 _LONGEST = 1000.0  # s; a larger half-width or taper is a time in the wrong column
 
 
@@ -36,9 +41,12 @@ def read_gates(path: PathLike) -> list[Interval]:
     table = time_table(lines, path)
     if not table.rows and sum(map(has_content, lines)) <= 1:
         return []
-    if table.width != 3:
+    header = table.header(_TITLES[0])
+    titled = [index for names in _TITLES for index, key in enumerate(header) if key in names]
+    if len(titled) != 3 and table.width != 3:
         raise InputError(f"{path} needs three columns: GPS time, half-width and taper in s")
-    rows = np.column_stack([table.column(0, parse_time), table.column(1), table.column(2)])
+    times, *widths = titled if len(titled) == 3 else range(3)
+    rows = np.column_stack([table.column(times, parse_time), *map(table.column, widths)])
     return [_interval(time, half_width, taper, path) for time, half_width, taper in rows.tolist()]
 
 

@@ -121,6 +121,8 @@ def test_gating_files(tmp_path):
     path = written(tmp_path, "gates.txt", f"{START}.5 0.125 0.25\n{START + 9} 1 0\n")
     found = list(gates_by_detector(f"L1={path}", ["H1", "L1"]))
     assert found == [("L1", (START + 0.25, START + 0.75)), ("L1", (START + 8, START + 10))]
+    titled = written(tmp_path, "titled.csv", f"why,time,taper,half_width\nblip,{START},2,0.5\n")
+    assert list(gates_by_detector(titled, ["H1"])) == [("H1", (START - 1.5, START + 1.5))]
     assert not list(gates_by_detector(written(tmp_path, "none.txt", "# no gates\n"), ["H1"]))
     for text in (f"{START} {START + 1}\n", f"{START} {START + 1} 1\n", f"{START} -1 1\n"):
         with pytest.raises(lx.InputError, match="half-width"):

@@ -9,6 +9,7 @@ from scipy import signal
 
 import lrexplore as lx
 from lrexplore.bank.horizon import horizon_distance
+from lrexplore.cli import main
 from lrexplore.detectors.design import design_curve
 from lrexplore.simulate.signals import optimal_snr
 
@@ -130,6 +131,17 @@ def test_a_gating_file_removes_a_glitch(plain, tmp_path):
     assert events.snr_L1.max() == pytest.approx(plain.snr_L1, rel=0.05)
     with pytest.raises(lx.InputError, match="which detector"):
         searched(RAW, gates=[(MERGER, 0.1, 0.1)])
+
+
+def test_the_command_takes_a_psd_and_gates(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    series(RAW["H1"][16 * RATE : 24 * RATE], START + 16).write("H1.h5", path="strain")
+    lx.write_bank(lx.Bank(35, 33), "bank.csv")
+    (tmp_path / "gates.txt").write_text(f"{MERGER + 0.8} 0.125 0.25")
+    options = "--psd H1=ligo-o3 --gates gates.txt --set noise_draws=10000 --workers 1 --quiet"
+    assert main(f"search H1.h5 --bank bank.csv -o run.h5 {options}".split()) == 0
+    best = lx.open_run("run.h5").events().iloc[0]
+    assert best.gps == pytest.approx(MERGER, abs=0.05) and best["flags"] == "H1 gated by the user"
 
 
 def test_a_detector_with_too_little_time_is_left_out():
