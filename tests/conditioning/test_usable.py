@@ -46,10 +46,10 @@ def test_a_band_pass_leaves_its_pass_band_and_little_false_sensitivity(low, high
 
 @pytest.mark.parametrize("band", [(0, 30), (59, 61), (100, 140), (400, 1025)])
 def test_a_band_without_noise_is_left_out_exactly(band):
-    empty = (FREQUENCY >= band[0]) & (FREQUENCY < band[1])
+    empty = (band[0] <= FREQUENCY) & (band[1] > FREQUENCY)
     lost = deaf(np.where(empty, 1e-60, CURVE(FREQUENCY)))
     assert lost[empty & (FREQUENCY > 20) & (FREQUENCY < 870)].all()
-    assert not lost[(FREQUENCY < 0.97 * band[0] - 1) | (FREQUENCY > 1.03 * band[1] + 1)].any()
+    assert not lost[(0.97 * band[0] - 1 > FREQUENCY) | (1.03 * band[1] + 1 < FREQUENCY)].any()
 
 
 def test_inpainting_forgets_what_the_hole_held():
