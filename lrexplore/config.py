@@ -328,7 +328,9 @@ def _settings_help() -> str:
             notes.append("one of " + ", ".join(map(repr, one.metadata["choices"])))
         notes.append(f"{one.metadata['stage']} stage")
         entry = f"{one.name}: {one.metadata['help']} {'; '.join(notes)}."
-        lines += textwrap.wrap(entry, 96, initial_indent=8 * " ", subsequent_indent=12 * " ")
+        lines += textwrap.wrap(
+            entry, 96, initial_indent=8 * " ", subsequent_indent=12 * " ", break_on_hyphens=False
+        )
     return "\n".join(lines) + "\n"
 
 

@@ -6,8 +6,9 @@ import pytest
 import lrexplore as lx
 from lrexplore.filtering.transients import Transients
 from lrexplore.ranking.noise.glitch_test import glitch_term
+from lrexplore.sensitivity.populations import POPULATIONS
 from lrexplore.simulate.signals import optimal_snr
-from validation.common import START, design_whitener, white_noise
+from validation.common import CURVES, START, design_whitener, white_noise
 
 
 @pytest.fixture(scope="module")
@@ -29,11 +30,21 @@ def run(small_bank):
     return lx.search(noise, bank=small_bank, injections=signals, workers=1, progress=False)
 
 
-def test_a_quiet_detector_favours_signals_and_not_glitches(run):
-    injected = run.found_missed().query("detectors == 'L1' and ln_lr > 0")["term_subthreshold"]
-    assert len(injected) > 15 and injected.mean() > 0.2
-    glitches = run.candidates.subthreshold
-    assert np.any(glitches) and np.median(glitches[glitches != 0]) < 0
+def test_a_quiet_third_detector_favours_injections_and_not_time_slides(small_bank):
+    noise = lx.Simulation(CURVES, 200, START, seed=4, glitches=lx.GlitchModel().scaled(10))
+    run = lx.search(
+        noise,
+        bank=small_bank[::4],
+        injections=POPULATIONS["demo"][2],
+        injection_count=100,
+        workers=1,
+        progress=False,
+    )
+    injected, slid = (
+        one.subthreshold[(one.detector_set == 0b011) & (one.subthreshold != 0)]
+        for one in (run._products.campaign.candidates, run._products.store.slides)
+    )
+    assert len(injected) > 50 and injected.mean() > 0 > slid.mean()
 
 
 def test_slides_are_followed_up_as_zero_lag_is(run):

@@ -107,19 +107,35 @@ def test_chance_rates_predict_the_slid_coincidences():
 def test_a_candidate_is_ranked_as_if_its_own_seconds_were_not_in_the_data(small_run, background):
     observation, best = small_run._observation, small_run.events().iloc[0]
     config = ONLINE.replace(background=background, background_update=49, leave_out_window=10)
-    table = WithSubsets(small_run.candidates[[best["candidate"]]], observation)
+    found = small_run.candidates[[best["candidate"]]]
+    cut = replace(
+        observation, record=observation.record[abs(observation.record.gps - best["gps"]) > 5]
+    )
 
-    def terms(config, removed):
-        return LikelihoodRatio(SharedModels(observation), config, removed)(table).terms()
+    def terms(observation, window, removed=()):
+        models, settings = SharedModels(observation), config.replace(leave_out_window=window)
+        ratio = LikelihoodRatio(models, settings, removed)
+        values = ratio(WithSubsets(found, observation)).terms()
+        # The run's total of chance candidates is a constant that all candidates share.
+        return values | {
+            "rate": values["noise_rate"] + values["noise_detectors"] - np.log(ratio.rates.expected)
+        }
 
-    left_out, own = terms(config, ()), terms(config.replace(leave_out_window=0), ())
-    removed = terms(config.replace(leave_out_window=0), (best["gps"],))
+    left_out, without = terms(observation, 10), terms(cut, 0)
     for name in ("noise_snr", "noise_xi2", "noise_template", "glitch_test"):
-        assert left_out[name] == pytest.approx(removed[name], abs=0.02)
-    rate = [one["noise_rate"] + one["noise_detectors"] for one in (left_out, removed)]
-    assert rate[0] == pytest.approx(rate[1], abs=0.03)  # removal also lowers the run's total
+        assert left_out[name] == pytest.approx(without[name], abs=0.02)
     if background == "offline":
-        assert sum(own.values()) < sum(left_out.values()) - 2
+        assert left_out["rate"] == pytest.approx(
+            terms(observation, 0, (best["gps"],))["rate"], abs=0.002
+        )
+
+
+def test_a_signal_in_its_own_background_passes_for_a_glitch(single_run):
+    left_out, own = (
+        single_run.rerank("o3", leave_out_window=window).planted()["ln_lr"].iloc[0]
+        for window in (10, 0)
+    )
+    assert own < left_out - 10
 
 
 def test_slid_triggers_are_left_out_at_their_true_times(small_run):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from lrexplore.detectors.geometry import antenna_response, complex_response
+from lrexplore.ranking.signal.pair_density import measuring_snr
 from lrexplore.ranking.signal.subthreshold import LAGS, ln_bayes_factor
 
 DETECTORS, HORIZONS = ("H1", "L1", "V1"), np.array([1.0, 1.0, 0.3])
@@ -28,6 +29,9 @@ def ln_b(count, with_signal, seed):
     spectrum += with_signal * z[:, 2:] * POWER * np.exp(-2j * np.pi * FREQUENCY * delay[:, 2:])
     series = np.zeros((count, 3, len(LAGS)), complex)
     series[:, 2] = spectrum @ np.exp(2j * np.pi * np.outer(FREQUENCY, LAGS))
+    late = rng.normal(size=z.shape) / (2 * np.pi * WIDTH * measuring_snr(abs(z)))
+    z = (z + rng.normal(size=(*z.shape, 2)) @ [1, 1j]) * np.exp(2j * np.pi * MEAN * late)
+    delay = delay + late
     moments = np.broadcast_to([MEAN, WIDTH], (count, 3, 2))
     horizon = np.broadcast_to(HORIZONS, z.shape)
     seen = np.array([1, 1, 0])
