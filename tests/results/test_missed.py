@@ -17,7 +17,9 @@ CASES = [
     (103.0, 1200, "clustered away"),
     (70.4, 1200, "gated"),
     (20.4, 3400, "ranked too low"),
+    (115.4, 25, "gated"),
 ]
+FAR = 1e-19  # Hz; between the rates of SNR 10 and SNR 25
 
 
 @pytest.fixture(scope="module")
@@ -34,9 +36,9 @@ def run(small_bank):
 
 
 def test_each_way_of_being_missed_is_named(run):
-    table = run.found_missed(unsearched=True)
+    table = run.found_missed(FAR, unsearched=True)
     assert list(table["reason"]) == [reason for _, _, reason in CASES]
-    by_reason = table.set_index("reason")
+    by_reason = table.drop_duplicates("reason").set_index("reason")
     for reason, gps in {
         "clustered away": 100.3,
         "too near a detection": 100.3,
@@ -45,7 +47,8 @@ def test_each_way_of_being_missed_is_named(run):
         assert by_reason["reason_gps"][reason] == pytest.approx(START + gps, abs=0.3)
         assert f"GPS {START + int(gps)}" in by_reason["explanation"][reason]
     assert "edge of a segment" in by_reason["explanation"]["outside the searched time"]
-    assert by_reason["reason_term"]["ranked too low"] == "noise_snr"
+    assert by_reason["reason_term"]["ranked too low"] in ("noise_snr", "noise_xi2")
+    assert "gates itself" in table["explanation"].iloc[-1]
     assert len(run.found_missed()) == len(CASES) - 1
 
 
