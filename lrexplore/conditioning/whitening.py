@@ -38,6 +38,7 @@ class Whitened:
     ``gain`` is the drift correction that was applied, at the middle of each second.
     ``onset`` is the GPS time at which the detector's data begin to count.
     ``psd_seconds`` of data went into the estimate of the PSD; it is 0 for a PSD that was given.
+    ``holes`` are the GPS intervals of the user's gates.
     """
 
     samples: Array
@@ -46,6 +47,7 @@ class Whitened:
     gain: Array
     onset: float
     psd_seconds: float = 0.0
+    holes: tuple[tuple[float, float], ...] = ()
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
     """Transforms of these data that the filter keeps for its next group."""
 
@@ -84,6 +86,8 @@ class Whitened:
         Conditioning is linear once the PSD and the drift are fixed, and both are kept.
         """
         whitened = fft.irfft((spectrum * self.whitener.response(end - start)).astype(np.complex64))
+        if holes := [(a - start, b - start) for a, b in self.holes if b > start and a < end]:
+            inpaint(whitened, self.whitener, holes)
         seconds = np.arange(start, end) - self.start
         inside = (seconds >= 0) & (seconds < len(self.gain))
         gain = np.where(inside, self.gain[np.clip(seconds, 0, len(self.gain) - 1)], 0.0)
@@ -198,9 +202,10 @@ def condition(
         inpaint(whitened, whitener, gates)
     whitened = whitened.astype(np.float32)
     fade(whitened, rate, 0.25, 1.0)
+    holes = tuple((low + a, low + b) for a, b in gates)
     onset = low + 0.72  # where the two fades pass half the power
     if curve is not None:
-        return Whitened(whitened, low, whitener, np.ones(high - low), onset)
+        return Whitened(whitened, low, whitener, np.ones(high - low), onset, holes=holes)
 
     gated = np.zeros(high - low, bool)
     for a, b in gates:
@@ -209,4 +214,4 @@ def condition(
     level, relative = _drift(variance, gated, reference, config.drift_window)
     gain = relative**-0.5
     whitened *= _per_sample(gain / np.sqrt(level), rate)
-    return Whitened(whitened, low, whitener.scaled(level**-0.5), gain, onset, psd_seconds)
+    return Whitened(whitened, low, whitener.scaled(level**-0.5), gain, onset, psd_seconds, holes)
