@@ -47,7 +47,9 @@ def test_each_way_of_being_missed_is_named(run):
         assert by_reason["reason_gps"][reason] == pytest.approx(START + gps, abs=0.3)
         assert f"GPS {START + int(gps)}" in by_reason["explanation"][reason]
     assert "edge of a segment" in by_reason["explanation"]["outside the searched time"]
-    assert by_reason["reason_term"]["ranked too low"] in ("noise_snr", "noise_xi2")
+    terms, faint = table.filter(regex="^term_"), by_reason.loc["ranked too low"]
+    shortfall = terms.iloc[:2].mean() - terms.iloc[7]
+    assert f"term_{faint['reason_term']}" == shortfall.idxmax() and "faint" in faint["explanation"]
     assert "gates itself" in table["explanation"].iloc[-1]
     assert len(run.found_missed()) == len(CASES) - 1
 
