@@ -185,7 +185,7 @@ def test_errors_appear_in_words_and_go_again(small_run, tmp_path):
     bench = panels.workbench(panels.Session(small_run))
     move(bench, single_penalty="<b>")
     assert "single_penalty must be a number from -1000 to 0, not &#x27;&lt;b&gt;" in words(bench)
-    assert bench._controls["single_penalty"].value == "-13"
+    assert bench._controls["single_penalty"].value == f"{small_run.config.single_penalty:g}"
     (mine := tmp_path / "mine.toml").write_text("kept")
     move(bench, path=str(mine))
     bench._controls["Save B"].click()

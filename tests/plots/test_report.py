@@ -58,7 +58,7 @@ def test_the_command_reports_a_run_with_no_candidates(small_bank, tmp_path, caps
     assert main(["report", str(path)]) == 0
     assert "No candidate" in (tmp_path / "quiet.html").read_text()
     assert main(["report", str(path), "-o", str(path)]) == 2
-    assert "would replace the run file" in capsys.readouterr().err
+    assert "would replace the input" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

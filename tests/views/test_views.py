@@ -73,7 +73,9 @@ def test_removal_lowers_the_density_where_the_triggers_went(single_run):
     kept = single_run.rerank(single_run.config.replace(remove_contamination=False))
     untouched = views.background(kept, view.group, view.detector)
     assert len(untouched.removed_snr) == 0
-    np.testing.assert_array_equal(untouched.after, view.before)
+    np.testing.assert_array_equal(untouched.after, untouched.before)
+    # The SNR axis stretches to hold the removed triggers, so only its first column is shared.
+    np.testing.assert_array_equal(untouched.after[:, 0], view.before[:, 0])
     assert views.removals(single_run)["far_before"][0] == kept.events()["far_hz"][0]
 
 
