@@ -12,11 +12,8 @@ from validation.common import MONTH, Section, searched, signals_in, simulated_no
 
 FAINTEST = {1: 8.5, 2: 7.5, 3: 7.5}
 """Network SNR by number of detectors, a little below what one false alarm a month needs."""
-RANKINGS = {
-    "o4": {"preset": "o4"},
-    "next": {"preset": "next"},
-    "o4 with leave_out_window = 0": {"preset": "o4", "leave_out_window": 0},
-}
+SEEDS = {1: 24, 2: 22, 3: 23}
+PRESETS = ("o4", "next")
 
 
 def both_ways(
@@ -32,9 +29,9 @@ def both_ways(
     )
 
 
-def side_by_side(runs: tuple[lx.Run, lx.Run], preset: str, **settings: float) -> pd.DataFrame:
+def side_by_side(runs: tuple[lx.Run, lx.Run], preset: str) -> pd.DataFrame:
     """Return each signal's result as an injection, and in columns that end in _planted."""
-    planted, injected = (run.rerank(preset, **settings) for run in runs)
+    planted, injected = (run.rerank(preset) for run in runs)
     columns = ["detectors", "template", "snr_net", "ln_lr", "far_hz"]
     table = injected.found_missed().reset_index(drop=True)[["population", *columns]]
     table = table.join(planted.planted()[columns].add_suffix("_planted"))
@@ -58,18 +55,15 @@ def agreement(table: pd.DataFrame) -> dict[str, float]:
 
 def section() -> Section:
     """Write up the comparison."""
-    runs = [
-        both_ways(count, lx.read_bank("demo")[::2], 108, seed=20 + count) for count in (1, 2, 3)
-    ]
+    runs = [both_ways(count, lx.read_bank("demo")[::2], 108, seed) for count, seed in SEEDS.items()]
     figure, rows = Figure((10, 3.4), layout="constrained"), []
-    panels = figure.subplots(1, len(RANKINGS), sharex=True, sharey=True)
-    for axes, (name, settings) in zip(panels, RANKINGS.items(), strict=True):
-        table = pd.concat([side_by_side(pair, **settings) for pair in runs], ignore_index=True)
-        rows.append({"ranking": name, "detectors": "all"} | agreement(table))
+    panels = figure.subplots(1, len(PRESETS), sharex=True, sharey=True)
+    for axes, name in zip(panels, PRESETS, strict=True):
+        table = pd.concat([side_by_side(pair, name) for pair in runs], ignore_index=True)
+        rows.append({"preset": name, "detectors": "all"} | agreement(table))
         for count, part in table.groupby("operating"):
             axes.plot(part["ln_lr"], part["ln_lr_planted"], ".", ms=4, label=f"{count}")
-            if "leave_out_window" not in settings:
-                rows.append({"ranking": name, "detectors": count} | agreement(part))
+            rows.append({"preset": name, "detectors": count} | agreement(part))
         axes.axline((0, 0), slope=1, color="0.6", lw=1, zorder=0)
         axes.set(title=name, xlabel="ln L as an injection", xlim=(-15, 90), ylim=(-15, 90))
     panels[0].set_ylabel("ln L in the strain")
@@ -79,7 +73,6 @@ def section() -> Section:
         "detectors. Each is ranked once in the strain and once as an injection into the same "
         "noise, with half the `demo` bank, and no search is told a true time. They are uniform in "
         "volume above network SNR 7.5 (8.5 in one detector), so VT goes as the number found, here "
-        "at one false alarm a month. Δ ln L is the median of planted less injected. The last "
-        "ranking leaves each signal in its own background, as offline GstLAL does."
+        "at one false alarm a month. Δ ln L is the median of planted less injected."
     )
     return Section("Signals in the strain", text, [pd.DataFrame(rows)], figure)

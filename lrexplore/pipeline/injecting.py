@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.finding import find_candidates
 from lrexplore.conditioning.spectrum import BAND_TOP, band, round_length
 from lrexplore.conditioning.whitening import Whitened
+from lrexplore.config import Config
 from lrexplore.filtering.engine.engine import Engine
 from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.triggers import Triggers
@@ -31,13 +32,20 @@ _SELF_WHITENING = 0.414
 _KEPT = {False: 16, True: 4}  # loudest candidates kept per injection: coincident, single
 
 
+def _engines(
+    bank: Batch, data: dict[str, Whitened], config: Config, group: int
+) -> dict[str, Engine]:
+    return engines_for(ratio_bank(bank.members(group), config), data, 2, config)
+
+
 class _Injector:
     """Filters injections into one epoch, keeping the engines that the last few needed."""
 
     def __init__(self, stretch: Stretch, bank: Batch) -> None:
         self.stretch, self.bank, self.config = stretch, bank, stretch.config
         self.data = stretch.conditioned()
-        self.engines = lru_cache(maxsize=12)(self._engines)
+        # No reference back to self, which would keep the engines until a garbage collection.
+        self.engines = lru_cache(maxsize=12)(partial(_engines, bank, self.data, self.config))
         ln_mass = np.log(bank.bank.chirp_mass)
         self.lightest = np.minimum.reduceat(ln_mass, bank.edges[:-1])
         self.heaviest = np.maximum.reduceat(ln_mass, bank.edges[:-1])
@@ -47,9 +55,6 @@ class _Injector:
 
     def _group(self, number: int) -> RatioBank:
         return ratio_bank(self.bank.members(number), self.config)
-
-    def _engines(self, number: int) -> dict[str, Engine]:
-        return engines_for(self._group(number), self.data, 2, self.config)
 
     def relevant_groups(self, injections: Injections, row: int) -> list[int]:
         """Return the groups that fit the injection's aligned-spin counterpart nearly best."""

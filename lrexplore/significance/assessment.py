@@ -28,7 +28,13 @@ from lrexplore.significance.store import CandidateStore
 SIGNAL_REACH = 1.0
 """Seconds on each side of a likely signal that its own triggers occupy."""
 
-_SUSPECT_SNR = 8.0  # reweighted network SNR; about where a false-alarm rate of one a month begins
+# Reweighted SNRs from which the first pass removes a candidate: about where a coincidence reaches
+# one false alarm a month, and where Gaussian noise in one detector ends.
+_SUSPECT_SNR, _SUSPECT_TRIGGER_SNR = 8.0, 7.0
+# A single with this chance of being a signal leaves the histograms, though not the rates. One faint
+# signal that stays lowers a louder one, which then stays too, and so on up. With a signal every
+# 96 s, any value from 0.003 to 0.5 stopped that.
+_POSSIBLE_SIGNAL = 0.05
 _MOST_PASSES = 4  # of ranking and removing; one or two settle it
 _MOST_ROUNDS = 6  # of finding the likely signals; two or three settle it
 
@@ -110,14 +116,14 @@ class Assessment:
             self.store.observation.live_time,
         )
 
-    def _likelier_signal(self, model: FarModel) -> Array:
-        """Return which candidates are likelier signal than noise, each judged within its class."""
+    def signal_probability(self, model: FarModel) -> Array:
+        """Return p_astro with each candidate judged among coincidences, or among singles."""
         ratio = np.zeros(len(self.rows))
         classes = (~self.is_single, model.coincident), (self.is_single, model.single_tail)
         for (own, curve), signals in zip(classes, self._signals, strict=True):
             noise = noise_density(curve, model.live_time, self.ln_lr[own])
             ratio[own] = signal_density(signals, self.ln_lr[own]) / noise
-        return p_astro(np.log(np.maximum(ratio, 1e-12)), self.config.rate_prior_exponent) > 0.5
+        return p_astro(np.log(np.maximum(ratio, 1e-12)), self.config.rate_prior_exponent)
 
     def _without_likely_signals(self) -> tuple[FarModel, Array]:
         """Return the rates, and the candidates whose triggers they leave out.
@@ -128,13 +134,13 @@ class Assessment:
         """
         slid, nothing = self._slid(1, self.slides), np.zeros(len(self.rows), bool)
         model = self._far_model(Counted.at(np.zeros(0), np.zeros(0)), nothing)
-        chosen = self._likelier_signal(model)
+        chosen = self.signal_probability(model) > 0.5
         for _ in range(_MOST_ROUNDS):
             signals = chosen
             model = self._far_model(
                 self._surviving(slid, self.gps[signals]), self.is_single & ~signals
             )
-            chosen = self._likelier_signal(model)
+            chosen = self.signal_probability(model) > 0.5
             if np.array_equal(chosen, signals):
                 break
         return model, signals
@@ -191,13 +197,15 @@ class Assessment:
 
 def _suspects(candidates: Candidates, config: Config) -> Array:
     """Return the times of possible signals, by a rule that needs no background."""
-    loud = candidates[candidates.reweighted_snr > _SUSPECT_SNR]
+    snr, loudest = candidates.reweighted_snr, candidates.snr.max(axis=1)
+    loud = candidates[(snr > _SUSPECT_SNR) | (np.minimum(snr, loudest) > _SUSPECT_TRIGGER_SNR)]
     return loud.gps[cluster(loud.trial, loud.gps, loud.reweighted_snr, config.cluster_window)]
 
 
 def _significant(assessment: Assessment) -> Array:
     """Return the times to remove. A single-detector signal seldom has a low enough FAR."""
-    single_signal = assessment.is_single & assessment.likely_signal
+    possible = assessment.signal_probability(assessment.model) > _POSSIBLE_SIGNAL
+    single_signal = assessment.is_single & possible
     return assessment.gps[(assessment.far < assessment.config.removal_far) | single_signal]
 
 
