@@ -21,8 +21,8 @@ BLOCKS = 32
 """Draws and counted candidates are dealt into this many blocks, which the bootstrap resamples."""
 SLIDES_FOLLOWED_TO = 20
 """The slid candidate, counted from the best, at which the model takes over: 22% Poisson error."""
-SINGLES_FOLLOWED_TO = 5
-"""The same for single-detector candidates. A signal or two among them then changes little."""
+SINGLES_ANCHOR = 5
+"""The single that anchors their power law. A signal or two above it then changes little."""
 SINGLES_SLOPE = 0.7
 """Beyond that their count falls as L to minus this power. For a true likelihood ratio it is 1.
 
@@ -151,10 +151,8 @@ class FarModel:
         self._single_model = _model_above(levels, single)
         self._slid, self._singles = _above(levels, *slid), _above(levels, *noise_singles)
         self._slid_anchor = _anchor(levels, slid, SLIDES_FOLLOWED_TO) if len(slid.ln_lr) else None
-        enough = len(noise_singles.ln_lr) >= SINGLES_FOLLOWED_TO
-        self._single_anchor = (
-            _anchor(levels, noise_singles, SINGLES_FOLLOWED_TO) if enough else None
-        )
+        enough = len(noise_singles.ln_lr) >= SINGLES_ANCHOR
+        self._single_anchor = _anchor(levels, noise_singles, SINGLES_ANCHOR) if enough else None
         even = np.ones((1, BLOCKS))
         self.coincident = self._curves(self._coincident_counts(even, even))[0]
         self.single = self._curves(self._single_counts(even, even))[0]
@@ -191,8 +189,11 @@ class FarModel:
         return np.exp(np.minimum(SINGLES_SLOPE * (one[:, None] - self.levels), 50))
 
     def _single_counts(self, draws: Array, counted: Array) -> Array:
-        """Return the run's expected single-detector candidates above each level."""
-        tail = np.minimum(self._single_tail(draws, counted), SINGLES_FOLLOWED_TO)
+        """Return the run's expected single-detector candidates above each level.
+
+        The power law stands for those that were not seen, so it never says more than one.
+        """
+        tail = np.minimum(self._single_tail(draws, counted), 1)
         return np.maximum(counted @ self._singles, tail)
 
     def _curves(self, counts: Array) -> list[FarCurve]:
