@@ -42,7 +42,7 @@ def clean_signals(
 
 def section() -> Section:
     """Write up the single-detector checks."""
-    runs, per_run = noise_runs(range(1000, 1050)), np.array([1, 0.3, 0.1, 0.03, 0.01])
+    runs, per_run = noise_runs(range(1000, 1050)), np.array([0.3, 0.1, 0.03, 0.01])
     counts = exceedances(runs, "o4", per_run).join(exceedances(runs, "next", per_run)["next"])
     bank = lx.read_bank("bbh").within(20, 60)
     old, new = (clean_signals([9, 12, 18, 29, 50], bank, 7, name) for name in ("o4", "next"))

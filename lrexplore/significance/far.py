@@ -181,8 +181,10 @@ class FarModel:
     def _single_tail(self, draws: Array, counted: Array) -> Array:
         """Return the power law that continues the count of single-detector candidates."""
         model, anchor = draws @ self._single_model, self._single_anchor
-        # Where the count reaches 1: by the model before clustering, or from the loudest few.
-        one = np.array([np.interp(0, -np.log(row + _SMALLEST), self.levels) for row in model])
+        # Where it reaches 1: so that it is nowhere below the model before clustering, and passes
+        # through the anchor or above it.
+        capped = np.log(np.clip(model, _SMALLEST, 1))
+        one = np.max(self.levels + capped / SINGLES_SLOPE, axis=1)
         if anchor is not None:
             found = np.maximum(counted @ self._singles[:, anchor], 1)
             one = np.maximum(one, self.levels[anchor] + np.log(found) / SINGLES_SLOPE)
