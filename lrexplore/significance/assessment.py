@@ -22,6 +22,7 @@ from lrexplore.significance.p_astro import (
     noise_density,
     p_astro,
     signal_density,
+    single_signal_correction,
 )
 from lrexplore.significance.store import CandidateStore
 
@@ -79,6 +80,9 @@ class Assessment:
         ln_lr, single = ratio(draws).ln_lr, draws.candidates.is_single
         noise = ratio.rates.expected * np.exp(-ratio.ln_density(draws, NOISE_TERMS) - ln_drawn)
         signal = special.softmax(ratio.ln_density(draws, SIGNAL_TERMS) - ln_drawn)
+        where = draws.candidates.epoch[single], draws.candidates.snr[single].argmax(axis=1)
+        signal[single] *= single_signal_correction(store.observation)[where]
+        signal /= signal.sum()
         self._noise = [Draws(ln_lr[own], noise[own]) for own in (~single, single)]
         self._signals = [Draws(ln_lr[own], signal[own]) for own in (~single, single)]
         self._draw_epoch = draws.candidates.epoch[~single]

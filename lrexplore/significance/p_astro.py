@@ -6,16 +6,51 @@ exp(−Λ) Π (1 + Λk), and p_astro is the posterior mean of Λk / (1 + Λk).
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 from scipy import optimize, special
 
 from lrexplore.arrays import Array
+from lrexplore.ranking.observation import Observation
+from lrexplore.ranking.signal.detectors import volumes
 from lrexplore.significance.far import Draws, FarCurve
 
 _HALF_WIDTH = 1.5  # in ln L, over which densities are averaged; a few per cent of all signals
 _STEP = 0.25  # in ln L, of the grid on which k is made to rise
+_TYPICAL_SINGLE_SNR = 8.0  # about the median of the signals above the cut at 7
+_RATIO_STEP = 0.1  # in ln; epochs whose horizon ratios round alike share a result
 _SPAN = 40.0  # in ln L, on each side of one expected noise candidate, that the grid covers
+
+
+@lru_cache(maxsize=4096)
+def _loud_singles(detectors: tuple[str, ...], ratios: tuple[float, ...], threshold: float) -> Array:
+    """Return, for each detector, the true number of its loud singles over the ρ⁻⁴ law's."""
+    horizons, shrink = np.array(ratios), threshold / max(_TYPICAL_SINGLE_SNR, threshold)
+    usual, result = volumes(detectors, horizons, threshold, True).exactly, np.ones(len(ratios))
+    for d in range(len(ratios)):
+        # To be that loud is to pass the threshold in a detector that is as much less sensitive.
+        weaker = np.where(np.arange(len(ratios)) == d, shrink * horizons, horizons)
+        loud = volumes(detectors, weaker, threshold, True).exactly[1 << d]
+        result[d] = min(loud / max(usual[1 << d] * shrink**3, 1e-300), 1.0)
+    return result
+
+
+def single_signal_correction(observation: Observation) -> Array:
+    """Return by what factor signals make fewer singles than the ranking assumes, [epoch, detector].
+
+    The paper takes the chance that the other detectors stay quiet to be the same at every SNR. It
+    is far smaller for a signal loud enough to be a candidate by itself.
+    """
+    horizon = observation.group_horizon.mean(axis=1)
+    relative = np.log(np.maximum(horizon / horizon.max(axis=1, keepdims=True), 1e-3))
+    ratios, result = np.exp(np.rint(relative / _RATIO_STEP) * _RATIO_STEP), np.ones(horizon.shape)
+    for epoch, on in enumerate(observation.epochs.operating):
+        names = tuple(compress(observation.detectors, on))
+        threshold = observation.config.snr_threshold
+        result[epoch, on] = _loud_singles(names, tuple(ratios[epoch, on].tolist()), threshold)
+    return result
 
 
 def noise_density(curve: FarCurve, live_time: float, ln_lr: Array) -> Array:
