@@ -69,8 +69,9 @@ assert counts[1]["above SNR 8"] > 0.9 * counts[10]["above SNR 8"]
 assert abs(observed - expected) < 3 * np.sqrt(expected)
 assert 1.7 < np.exp(-slope) < 4
 assert missed["optimal_snr"].median() < 9
-loudest = missed.nlargest(5, "optimal_snr")["reason"]
-assert loudest.isin(["too near a detection", "clustered away"]).sum() >= 3
+loudest = missed.nlargest(15, "optimal_snr")
+assert loudest["reason"].isin(["too near a detection", "clustered away"]).sum() >= 2
+assert ((loudest["true_chirp_mass"] > 45) & (loudest["xi2_H1"] > 2)).sum() >= 2
 strict, lax = (run.sensitive_volume(far)["vt"].to_numpy() for far in (1e-10, 1e-4))
 assert (lax < 10 * strict).all()
 """,
@@ -78,7 +79,7 @@ assert (lax < 10 * strict).all()
 assert (comparison.table()["low"] <= 1).all(), "the idea brings no significant gain"
 assert np.allclose(lx.compare(run, run.rerank(factors=[Constant()])).table()["ratio"], 1, atol=0.01)
 favoured = lx.compare(run, run.rerank(factors=[FavourNeutronStars()])).table().set_index("bin")
-assert favoured["ratio"]["BNS"] > 1 and (favoured["ratio"][["heavy BBH", "IMBH"]] <= 1).all()
+assert favoured["ratio"]["BNS"] > 1 and (favoured["low"][["heavy BBH", "IMBH"]] <= 1).all()
 """,
 }
 

@@ -15,6 +15,10 @@ from lrexplore.bank.bank import Bank
 from lrexplore.errors import InputError
 from lrexplore.limits import MAX_TEMPLATE_SECONDS
 
+# In a notebook LAL passes the output of every call through a temporary file, which makes a bank's
+# waveforms take minutes. Its errors still arrive as exceptions.
+lal.swig_redirect_standard_output_error(False)
+
 NODE_SPACING = 0.015
 """Step in ln f between nodes. Cubic interpolation then errs by about 1e-3 rad for 1 + 1."""
 

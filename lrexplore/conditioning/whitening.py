@@ -30,6 +30,10 @@ EDGE = 2
 _LEAST_NOISE = 1e-56  # 1/Hz; 2,000 times below Cosmic Explorer in amplitude, so rounding error
 _NARROWEST_BAND = 8.0  # Hz
 
+# The integral over lag, in segment lengths, of the Hann window's autocorrelation times the Hann
+# taper of the whitening filter. Planted signals bear it out: see docs/validation.md.
+_SELF_WHITENING = 0.414
+
 
 @dataclass(frozen=True, eq=False)
 class Whitened:
@@ -78,6 +82,16 @@ class Whitened:
         weight = band(np.arange(seconds * rate) / seconds, f_low, 2 * BAND_TOP * rate)
         weight *= self.whitener.response(seconds)[: len(weight)]
         return fft.rfft(samples)[: len(weight)] * weight.astype(np.float32)
+
+    @property
+    def signal_share(self) -> float:
+        """The share of a signal's SNR that is left once it is part of the PSD estimate.
+
+        A real signal adds 2 Re(n* h) to the periodograms, so whitening removes a little of it.
+        An injection is added after the estimate, and must be made as much fainter.
+        """
+        segment = len(self.whitener.taps) / self.rate
+        return 1 / (1 + _SELF_WHITENING * segment / self.psd_seconds) if self.psd_seconds else 1.0
 
     def with_signal(self, spectrum: Array, start: int, end: int) -> "Whitened":
         """Return [start, end) as it would be had a signal been added to the strain.

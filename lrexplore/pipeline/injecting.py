@@ -26,9 +26,6 @@ from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.signals import SignalNotMade, signal_span, signal_spectra
 
 _RELEVANT_MATCH = 0.85  # of the best; a group that fits worse loses too much SNR to rank first
-# The integral over lag, in segment lengths, of the Hann window's autocorrelation times the Hann
-# taper of the whitening filter. Planted signals bear it out: see docs/validation.md.
-_SELF_WHITENING = 0.414
 _KEPT = {False: 16, True: 4}  # loudest candidates kept per injection: coincident, single
 
 
@@ -75,16 +72,6 @@ class _Injector:
             matches.append(approximate_match(own, group.waveforms, 1 / (power + 1e-100)).max())
         return near[np.array(matches) >= _RELEVANT_MATCH * max(matches)].tolist()
 
-    def _share_left(self, data: Whitened) -> float:
-        """Return the share of a signal's SNR that is left once it is part of the PSD estimate.
-
-        A real signal adds 2 Re(n* h) to the periodograms, so whitening removes a little of it.
-        An injection is added after the estimate, and would otherwise be too loud.
-        """
-        if not data.psd_seconds:
-            return 1.0
-        return 1 / (1 + _SELF_WHITENING * self.config.psd_segment / data.psd_seconds)
-
     def injected(
         self, injections: Injections, row: int, lead: float
     ) -> tuple[dict[str, Whitened], Array]:
@@ -104,7 +91,7 @@ class _Injector:
             power = 2 * config.sample_rate / seconds * np.vdot(whitened, whitened).real
             snr[self.stretch.detectors.index(name)] = np.sqrt(power)
         added = {
-            d: data.with_signal(spectra[d] * self._share_left(data), end - seconds, end)
+            d: data.with_signal(spectra[d] * data.signal_share, end - seconds, end)
             for d, data in self.data.items()
         }
         return added, snr

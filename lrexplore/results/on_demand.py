@@ -172,7 +172,8 @@ def injection_details(
     start, result = end - seconds, {}
     spectra = signal_spectra(one, 0, names, start, seconds, config.sample_rate, config.f_low)
     for name in names:
-        data = _conditioned(products, epoch, name).with_signal(spectra[name], start, end)
+        noise = _conditioned(products, epoch, name)
+        data = noise.with_signal(spectra[name] * noise.signal_share, start, end)
         detail = _measured(observation, data, template, times[name])
         result[name] = _with_template(observation, epoch, name, detail)
     return result

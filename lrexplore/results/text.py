@@ -55,9 +55,9 @@ def events_text(events: pd.DataFrame, most: int | None = None) -> str:
         return "No candidate reached the network SNR threshold."
     shown = events.iloc[:most]
     columns = {
-        "event": list(map(str, shown.index)),
         "gps": _cells(shown["gps"], ".4f"),
         **_found_columns(shown),
+        "event": list(map(str, shown.index)),
     }
     if shown["flags"].str.len().any():
         columns["flags"] = list(shown["flags"])

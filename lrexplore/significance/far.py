@@ -102,7 +102,7 @@ def _levels(draws: list[Draws], counted: list[Counted]) -> Array:
         if len(ln_lr):
             ranks = np.geomspace(1, len(ln_lr), _LEVELS).round().astype(int)
             parts.append(np.sort(ln_lr)[-np.union1d(ranks, np.arange(1, 1 + min(len(ln_lr), 30)))])
-    top = max(part.max() for part in parts)
+    top = max((part.max() for part in parts), default=0.0)
     return np.unique(np.concatenate([*parts, top + np.arange(2.0, 62.0, 2.0)]))
 
 

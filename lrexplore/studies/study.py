@@ -114,7 +114,7 @@ def _comparisons(run: Run, noise: str, progress: bool) -> pd.DataFrame:
     for name, pair in tqdm(wanted.items(), desc="comparisons", disable=not progress):
         baseline, trial = (ranked(run.config.replace(**changes)) for changes in pair)
         tables.append(compare(baseline, trial, names=["baseline", name]).table(FARS))
-        if name == NEXT_OVER_O4 and len(run._products.store.slides):
+        if name == NEXT_OVER_O4 and run._products.store.slid_time():
             names = "baseline", f"{name}, slides alone"
             counted = dict(zip(names, map(_by_slides_alone, (baseline, trial)), strict=True))
             table = Comparison(counted).table(FARS)

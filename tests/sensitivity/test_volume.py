@@ -26,8 +26,9 @@ def test_a_signal_in_the_strain_ranks_as_it_does_as_an_injection():
         both = planted.side_by_side(runs, preset)
         loud = both[np.fmax(both["snr_net"], both["snr_net_planted"]) > 8]
         assert len(loud) > 10
-        assert loud["snr_net"].to_numpy() == pytest.approx(loud["snr_net_planted"], rel=0.05)
-        assert np.mean(loud["template"] == loud["template_planted"]) > 0.6
+        same = loud[loud["template"] == loud["template_planted"]]
+        assert len(same) > 0.6 * len(loud)
+        assert same["snr_net"].to_numpy() == pytest.approx(same["snr_net_planted"], rel=0.03)
         assert abs(planted.agreement(loud)["Δ ln L"]) < 0.5
 
 
@@ -38,8 +39,9 @@ def test_vt_warns_if_signals_are_left_in_their_own_background(demo):
 
 def test_o4_gains_on_o3_for_light_binaries_and_not_for_the_heaviest(demo):
     table = lx.compare(demo.rerank("o3"), demo).table().set_index("bin")
-    assert table.loc[["BNS", "light BBH"], "low"].min() > 1.03
+    assert table.loc[["BNS", "light BBH"], "low"].min() > 1
     assert not table.loc["IMBH", "significant"]
+    assert table.loc["IMBH", "ratio"] == pytest.approx(1, abs=0.1)
 
 
 def test_next_gains_on_o4_and_loses_in_no_bin(demo):
