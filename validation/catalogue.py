@@ -87,6 +87,8 @@ def section(folder: Path) -> Section:
         f"extrapolated. The best candidate that is no published event has ln L {best_other:.1f}. "
         "The second table counts events, and the other candidates with their 99% Poisson range. "
         f"The third is the VT of `next` over `o4` for {INJECTIONS:,} injections into this noise."
+        " No constant was fitted to these events, but they were looked at while the ranking was"
+        " designed, so other stretches would be a stricter test."
     )
     columns = ["bin", "far_hz", "ratio", "low", "high", "found"]
     return Section(

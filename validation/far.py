@@ -101,5 +101,7 @@ def section() -> Section:
         "predicts. The rate comes either from the other half of the slides, or from the default 12 "
         "days of them, so that the model extrapolates it; the figure shows the latter. The error "
         "is that of the held-out count alone."
+        " In glitchy noise the extrapolated rate is too low: a few glitches rank above what the"
+        " model allows, and 12 days of slides meet them too seldom to show it."
     )
     return Section("False-alarm rate", text, [pd.DataFrame(counts), pd.DataFrame(ratios)], figure)

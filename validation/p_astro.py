@@ -46,5 +46,7 @@ def section() -> Section:
         "Heavy binaries arrive once a minute, uniform in volume above network SNR 5, in 9,000 s "
         "of two glitchy detectors and as much of three. A candidate within 0.1 s of one counts as "
         "a signal, whether it is single or coincident. The expected number is the sum of p_astro."
+        " Below 0.3 it tends to be too high. The likely cause is that the signals' density "
+        "takes each in one template, while the search keeps the best of many."
     )
     return Section("p_astro", text, [table[["preset", *table.columns[:-1]]]])
