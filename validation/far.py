@@ -89,7 +89,7 @@ def section() -> Section:
             axes.errorbar(table.index, table["ratio"], table["error"], capsize=2, label=name)
     for preset, axes in panels.items():
         axes.axhspan(0.75, 1.25, color="0.9")
-        axes.set(title=preset, xscale="log", xlabel="stated FAR (Hz)", ylim=(0, 2.5))
+        axes.set(title=preset, xscale="log", xlabel="stated FAR (Hz)", ylim=(0, 4))
     panels["o4"].set_ylabel("held-out slides / stated")
     panels["o4"].legend(title="detectors, noise")
     text = (

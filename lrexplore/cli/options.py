@@ -9,7 +9,7 @@ from lrexplore.config import Config
 def add_settings(parser: argparse.ArgumentParser) -> None:
     """Declare ``--config`` and ``--set``."""
     add = parser.add_argument
-    add("--config", metavar="FILE", help="a TOML file, or a preset: o3, o4 or o4-plus")
+    add("--config", metavar="FILE", help="a TOML file, or a preset: o3, o4, o4-plus or next")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting")
 
 
