@@ -232,7 +232,7 @@ class Config:
         number(0, 1),
         "Hz",
         "Candidates below this false-alarm rate are removed, and so are single-detector ones that "
-        "may well be signals. With 0, only removal_times are.",
+        "are likelier signal than noise. With 0, only removal_times are.",
     )
     removal_window: float = _rank(
         10.0, number(0, 1000), "s", "Full width of the window removed around each time."

@@ -30,12 +30,9 @@ SIGNAL_REACH = 1.0
 """Seconds on each side of a likely signal that its own triggers occupy."""
 
 # Reweighted SNRs from which the first pass removes a candidate: about where a coincidence reaches
-# one false alarm a month, and where Gaussian noise in one detector ends.
+# one false alarm a month, and where Gaussian noise in one detector ends. A faint signal that
+# stayed would lower a louder one until that stayed too, and so on up.
 _SUSPECT_SNR, _SUSPECT_TRIGGER_SNR = 8.0, 7.0
-# A single with this chance of being a signal leaves the histograms, though not the rates. One faint
-# signal that stays lowers a louder one, which then stays too, and so on up. With a signal every
-# 96 s, any value from 0.003 to 0.5 stopped that.
-_POSSIBLE_SIGNAL = 0.05
 _MOST_PASSES = 4  # of ranking and removing; one or two settle it
 _MOST_ROUNDS = 6  # of finding the likely signals; two or three settle it
 
@@ -120,7 +117,7 @@ class Assessment:
             self.store.observation.live_time,
         )
 
-    def signal_probability(self, model: FarModel) -> Array:
+    def _signal_probability(self, model: FarModel) -> Array:
         """Return p_astro with each candidate judged among coincidences, or among singles."""
         ratio = np.zeros(len(self.rows))
         classes = (~self.is_single, model.coincident), (self.is_single, model.single_tail)
@@ -138,13 +135,13 @@ class Assessment:
         """
         slid, nothing = self._slid(1, self.slides), np.zeros(len(self.rows), bool)
         model = self._far_model(Counted.at(np.zeros(0), np.zeros(0)), nothing)
-        chosen = self.signal_probability(model) > 0.5
+        chosen = self._signal_probability(model) > 0.5
         for _ in range(_MOST_ROUNDS):
             signals = chosen
             model = self._far_model(
                 self._surviving(slid, self.gps[signals]), self.is_single & ~signals
             )
-            chosen = self.signal_probability(model) > 0.5
+            chosen = self._signal_probability(model) > 0.5
             if np.array_equal(chosen, signals):
                 break
         return model, signals
@@ -208,8 +205,7 @@ def _suspects(candidates: Candidates, config: Config) -> Array:
 
 def _significant(assessment: Assessment) -> Array:
     """Return the times to remove. A single-detector signal seldom has a low enough FAR."""
-    possible = assessment.signal_probability(assessment.model) > _POSSIBLE_SIGNAL
-    single_signal = assessment.is_single & possible
+    single_signal = assessment.is_single & assessment.likely_signal
     return assessment.gps[(assessment.far < assessment.config.removal_far) | single_signal]
 
 
@@ -229,10 +225,13 @@ def assess(
     removed = times_to_remove(
         _suspects(store.candidates, config)[: None if automatic else 0], config
     )
-    for _ in range(_MOST_PASSES * automatic):
+    for number in range(_MOST_PASSES * automatic):
         ratio = LikelihoodRatio(store.models, config, removed, factors)
         trial = Assessment(store, ratio, min(slides, store.first_piece_slides))
-        removed = times_to_remove(_significant(trial), config)
+        found = _significant(trial)
+        if number:  # from here on the list can only shrink, so it cannot go round in circles
+            found = found[near(found, np.array(removed), SIGNAL_REACH)]
+        removed = times_to_remove(found, config)
         if removed == ratio.removed:
             if trial.slides == slides:
                 return trial
