@@ -83,7 +83,9 @@ class Archive(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlparse(self.path)
         route = url.path.split("/")[1:]
-        event = next(name for name in EVENT_TIMES if name in url.path)
+        event = next((name for name in EVENT_TIMES if name in url.path), None)
+        if event is None:  # the list of other versions
+            return self.answer(json.dumps({"num_pages": 1, "next": None, "results": []}).encode())
         files = {file.name[2:4]: file for file in (self.server.strain / event).glob("*.hdf5")}
         if route[0] == "files":
             body = files[route[-1][2:4]].read_bytes()
@@ -94,6 +96,9 @@ class Archive(BaseHTTPRequestHandler):
             body = json.dumps(page).encode()
         else:
             body = json.dumps({"gps": EVENT_TIMES[event], "detectors": list(files)}).encode()
+        return self.answer(body)
+
+    def answer(self, body):
         self.send_response(200)
         self.send_header("Content-Length", len(body))
         self.end_headers()
