@@ -12,7 +12,7 @@ from validation.common import MONTH, Section, searched, signals_in, simulated_no
 
 FAINTEST = {1: 8.5, 2: 7.5, 3: 7.5}
 """Network SNR by number of detectors, a little below what one false alarm a month needs."""
-SEEDS = {1: 24, 2: 22, 3: 23}
+SEEDS = {1: 25, 2: 22, 3: 23}
 PRESETS = ("o4", "next")
 
 

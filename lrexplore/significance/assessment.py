@@ -33,6 +33,7 @@ SIGNAL_REACH = 1.0
 # one false alarm a month, and where Gaussian noise in one detector ends. A faint signal that
 # stayed would lower a louder one until that stayed too, and so on up.
 _SUSPECT_SNR, _SUSPECT_TRIGGER_SNR = 8.0, 7.0
+_LIGHTEST_MIMICKED = 6.0  # chirp mass below which the glitch prior has next to no clean triggers
 _MOST_PASSES = 4  # of ranking and removing; one or two settle it
 _MOST_ROUNDS = 6  # of finding the likely signals; two or three settle it
 
@@ -204,8 +205,15 @@ def _suspects(candidates: Candidates, config: Config) -> Array:
 
 
 def _significant(assessment: Assessment) -> Array:
-    """Return the times to remove. A single-detector signal seldom has a low enough FAR."""
-    single_signal = assessment.is_single & assessment.likely_signal
+    """Return the times to remove.
+
+    A single-detector signal seldom has a low enough FAR. And however faint it is, a clean single
+    in a long template is no glitch, so the background has nothing to learn from it.
+    """
+    found, bank = assessment.store.candidates[assessment.rows], assessment.store.observation.bank
+    long_template = bank.chirp_mass[found.template] < _LIGHTEST_MIMICKED
+    no_glitch = long_template & (found.reweighted_snr > _SUSPECT_TRIGGER_SNR)
+    single_signal = assessment.is_single & (assessment.likely_signal | no_glitch)
     return assessment.gps[(assessment.far < assessment.config.removal_far) | single_signal]
 
 
