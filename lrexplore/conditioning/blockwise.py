@@ -10,6 +10,8 @@ from scipy import fft
 
 from lrexplore.arrays import Array
 
+_BLOCKS_AT_ONCE = 4  # scipy transforms this many side by side; more would leave the cache
+
 
 def block_seconds(seconds: int, margin: int) -> int:
     """Return the block length for ``seconds`` of data, and a filter that rings for ``margin`` s."""
@@ -21,17 +23,21 @@ def filter_in_blocks(
 ) -> Array:
     """Filter a series and take it from ``native`` to ``rate`` samples a second.
 
+    The result is in single precision, which is ample once the seismic noise has been filtered out.
     ``padded`` has ``margin`` whole seconds to spare at each end, which the result leaves out.
     ``response`` is given at multiples of 1/``block`` Hz, and is zero beyond its last entry.
     """
     step, length = block - 2 * margin, len(padded) - 2 * margin * native
     count = -(-length // (step * native))
-    blocks = np.zeros((count, block * native), padded.dtype)
-    if count > 1:
-        blocks[:-1] = sliding_window_view(padded, block * native)[:: step * native][: count - 1]
-    rest = padded[(count - 1) * step * native :]
-    blocks[-1, : len(rest)] = rest
-    spectra = fft.rfft(blocks, overwrite_x=True)[:, : len(response)]
-    spectra *= response * (rate / native)
-    series = fft.irfft(spectra, block * rate, overwrite_x=True)
-    return series[:, margin * rate : (margin + step) * rate].ravel()[: length * rate // native]
+    gain, result = response * (rate / native), np.empty((count, step * rate), np.float32)
+    gain = gain.astype(np.float32) if padded.dtype == np.float32 else gain
+    for first in range(0, count, _BLOCKS_AT_ONCE):
+        out = result[first : first + _BLOCKS_AT_ONCE]
+        size = (len(out) * step + 2 * margin) * native
+        part = padded[first * step * native :][:size]
+        part = part if len(part) == size else np.pad(part, (0, size - len(part)))
+        spectra = fft.rfft(sliding_window_view(part, block * native)[:: step * native])
+        filtered = (spectra[:, : len(gain)] * gain).astype(np.complex64, copy=False)
+        series = fft.irfft(filtered, block * rate, overwrite_x=True)
+        out[:] = series[:, margin * rate : (margin + step) * rate]
+    return result.ravel()[: length * rate // native]

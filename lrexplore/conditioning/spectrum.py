@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,6 +20,7 @@ BAND_TOP = 0.425
 # The whitening filter rises between these multiples of f_low, and falls between these of the rate.
 _RISE, _FALL = (0.75, 0.9), (0.44, 0.46)
 _HIGH_PASS_CYCLES = 20  # of f_low, in which the high-pass's ringing falls to 1e-6
+_SEGMENTS_AT_ONCE = 16  # whose periodograms are taken together, within the cache
 _SECONDS_PER_AVERAGE = 0.52  # of a segment: what one independent Hann periodogram takes (Welch)
 
 
@@ -97,6 +99,17 @@ def estimate_psd(samples: Array, rate: int, segment: int, f_low: float, f_high: 
     return welch(samples, rate, segment, f_low, f_high)[0]
 
 
+def _periodograms(pieces: Array, rows: Array, window: Array) -> Array:
+    """Return the power of some windowed ``pieces``, as [frequency, row] in single precision."""
+    power = np.empty((len(window) // 2 + 1, len(rows)), np.float32)
+    for first in range(0, len(rows), _SEGMENTS_AT_ONCE):
+        windowed = pieces[rows[first : first + _SEGMENTS_AT_ONCE]]
+        windowed *= window
+        spectra = fft.rfft(windowed, overwrite_x=True)
+        power[:, first : first + len(spectra)] = (spectra.real**2 + spectra.imag**2).T
+    return power
+
+
 def welch(
     samples: Array,
     rate: int,
@@ -114,30 +127,28 @@ def welch(
     unless that leaves fewer than five.
     """
     length = segment * rate
-    window = hann(length)
     pieces = sliding_window_view(samples, length)[:: length // 4]
     begins = np.arange(len(pieces)) * segment / 4
     clear = np.ones(len(pieces), bool)
     for start, end in avoid:
         clear &= (begins >= end) | (begins + segment <= start)
-    if 5 <= clear.sum() < len(clear):
-        pieces, begins = pieces[clear], begins[clear]
-    spectra = fft.rfft(pieces * (window * np.sqrt(2 / (rate * np.sum(window**2)))))
-    power = np.square(spectra.real)
-    power += np.square(spectra.imag)
+    rows = np.flatnonzero(clear if clear.sum() >= 5 else np.ones_like(clear))
+    window, unit = hann(length), float(max(samples.max(), -samples.min(), 1e-30))
+    power = _periodograms(pieces, rows, (window / unit).astype(samples.dtype))
     edges = np.geomspace(f_low, f_high, int(2 * np.log2(f_high / f_low)) + 1)
     bins = (edges * segment).astype(int)
-    ordered = np.sort(power.T.copy())  # three times as fast as np.median down the columns
-    median = (ordered[:, (len(power) - 1) // 2] + ordered[:, len(power) // 2]) / 2
-    relative = power / np.maximum(median, 1e-300)
-    in_band = np.add.reduceat(relative, bins, axis=1)[:, :-1]
+    ordered = np.sort(power[: bins[-1]])  # three times as fast as np.median
+    median = (ordered[:, (len(rows) - 1) // 2] + ordered[:, len(rows) // 2]) / 2
+    inverse = 1 / np.maximum(median, 1e-25)
+    in_band = np.array([inverse[a:b] @ power[a:b] for a, b in pairwise(bins)], float).T
     usual = np.maximum(np.median(in_band, axis=0), 1e-300)
     # The cube root of a sum of powers is nearly Gaussian. A Hann window halves their number.
     deviations = (np.cbrt(in_band / usual) - 1) * 3 * np.sqrt(np.diff(bins) / 2)
     worst = deviations.max(axis=1)
     quiet = worst <= max(5.0, np.median(worst))
-    seconds = segment + np.minimum(np.diff(begins[quiet]), segment).sum()
-    return power[quiet].mean(axis=0), float(seconds)
+    seconds = segment + np.minimum(np.diff(begins[rows[quiet]]), segment).sum()
+    mean = (power @ (quiet / quiet.sum()).astype(np.float32)).astype(float)
+    return mean * (2 * unit**2 / (rate * np.sum(window**2))), float(seconds)
 
 
 def usable_psd(psd: Array, rate: int, f_low: float, native: int, seconds: float = 0.0) -> Array:
@@ -190,16 +201,17 @@ class Whitener:
                 self._responses.clear()
             lag = np.arange(len(self.taps)) - len(self.taps) // 2
             size = seconds * self.rate
-            self._responses[seconds] = fft.rfft(
-                np.bincount(lag % size, self.taps, size)
-            ).real.copy()
+            wrapped = np.bincount(lag % size, self.taps, size)
+            # A long response only weights data that are in single precision themselves.
+            wrapped = wrapped.astype(np.float32) if size > 8 * len(self.taps) else wrapped
+            self._responses[seconds] = fft.rfft(wrapped, overwrite_x=True).real.astype(float)
         return self._responses[seconds]
 
     def apply(self, samples: Array) -> Array:
         """Whiten strain, taking it as zero beyond its ends."""
         margin = -(-len(self.taps) // (2 * self.rate))
         block = block_seconds(-(-len(samples) // self.rate), margin)
-        padded = np.pad(np.asarray(samples, float), margin * self.rate)
+        padded = np.pad(samples, margin * self.rate)
         return filter_in_blocks(padded, self.response(block), block, margin, self.rate, self.rate)
 
     def psd(self) -> Array:

@@ -130,7 +130,7 @@ def snr_variance(whitened: Array, whitener: Whitener, f_low: float) -> Array:
     weight *= np.maximum(frequency, 1.0) ** (-7 / 6)
     weight /= np.sqrt(np.mean(weight**2))
     padded = np.pad(whitened, margin * rate)
-    series = filter_in_blocks(padded, weight.astype(np.float32), block, margin, rate, rate)
+    series = filter_in_blocks(padded, weight, block, margin, rate, rate)
     return np.mean(series.reshape(seconds, rate) ** 2, axis=1, dtype=float)
 
 
@@ -214,7 +214,6 @@ def condition(
     whitened = whitener.apply(strain)
     if gates:
         inpaint(whitened, whitener, gates)
-    whitened = whitened.astype(np.float32)
     fade(whitened, rate, 0.25, 1.0)
     holes = tuple((low + a, low + b) for a, b in gates)
     onset = low + 0.72  # where the two fades pass half the power

@@ -11,6 +11,7 @@ from lrexplore.bank.horizon import HORIZON_SNR
 from lrexplore.compiling import kernel
 from lrexplore.conditioning.spectrum import BAND_TOP, Whitener, band
 from lrexplore.errors import InputError
+from lrexplore.filtering.engine.lanes import bit_reversal, packed
 from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
 from lrexplore.filtering.engine.simd import NO_ALLOCATION
 
@@ -52,28 +53,34 @@ def _weighted(parts: Array, weight: Array) -> tuple[Array, Array, Array]:
     return unit, power, norm
 
 
+def gram(conjugates: Array) -> Array:
+    """Return the inner product of each pair of columns of g* [frequency, template]."""
+    upper = blas.cherk(1.0, conjugates.T)
+    whole = upper.T + upper.conj()
+    whole[np.diag_indices(len(whole))] /= 2
+    return whole
+
+
+def bank_norm(overlap: Array) -> Array:
+    """Return N_b of each template, or 0 for one with no neighbours."""
+    norm = np.sum(2 - 2 * (overlap.real**2 + overlap.imag**2), axis=1)
+    return np.where(norm > _NO_NEIGHBOURS, norm, 0.0)
+
+
 class Correlations:
     """A group's whitened templates of unit norm, on a coarse frequency grid.
 
-    ``ratios`` comes from `RatioBank.ratios`. If ``available`` s is given, only the last so many
-    seconds of each template count, as when the data have just begun.
+    ``ratios`` comes from `RatioBank.ratios`.
     """
 
-    def __init__(
-        self,
-        group: RatioBank,
-        ratios: Array,
-        rate: int,
-        whitener: Whitener,
-        available: float = np.inf,
-    ) -> None:
+    def __init__(self, group: RatioBank, ratios: Array, rate: int, whitener: Whitener) -> None:
         self.group, self.rate = group, rate
         self.seconds = len(ratios) // rate
         self.frequency = np.arange(len(ratios)) / self.seconds
         self.delay = np.interp(self.frequency, group.nodes, group.reference_delay)
         weight = whitener.response(self.seconds)[: len(ratios)]
         weight = weight * band(self.frequency, group.f_low, 2 * BAND_TOP * rate)
-        weight *= np.maximum(self.frequency, 1.0) ** (-7 / 6) * (self.delay < available)
+        weight *= np.maximum(self.frequency, 1.0) ** (-7 / 6)
         largest = max(weight.max(), 1e-300)
         parts, power, norm = _weighted(ratios.view(np.float32), (weight / largest).astype("f4"))
         self.conjugates = parts.view(np.complex64)
@@ -109,18 +116,22 @@ class Correlations:
     def overlap(self) -> Array:
         """Entry [α, β] is the SNR that a unit signal α gives in template β at its own time."""
         used = np.flatnonzero(self.gain)
-        upper = blas.cherk(1.0, self.conjugates[used[0] : used[-1] + 1].T)
-        return upper.T + np.triu(upper, 1).conj()
+        return gram(self.conjugates[used[0] : used[-1] + 1])
 
     def bank_norm(self) -> Array:
         """Return N_b of each template, or 0 for one with no neighbours."""
-        norm = np.sum(2 - 2 * np.abs(self.overlap) ** 2, axis=1)
-        return np.where(norm > _NO_NEIGHBOURS, norm, 0.0)
+        return bank_norm(self.overlap)
+
+    @cached_property
+    def power_packs(self) -> Array:
+        """`power` in bit-reversed packs, two templates to a lane as real and imaginary part."""
+        even = np.pad(self.power, ((0, 0), (0, 1))) if len(self.group) % 2 else self.power
+        return packed(even.view(np.complex64), bit_reversal(len(even)))
 
     @cached_property
     def frequency_moments(self) -> Array:
         """Mean and standard deviation of frequency in Hz, [template, 2]."""
-        mean, square = np.array([self.frequency, self.frequency**2], np.float32) @ self.power
+        mean, square = ((self.frequency**n).astype(np.float32) @ self.power for n in (1, 2))
         return np.column_stack([mean, np.sqrt(np.maximum(square - mean**2, 1e-2))])
 
     def crest(self, sample_rate: int) -> float:

@@ -27,6 +27,7 @@ from lrexplore.filtering.engine.correlations import Correlations
 from lrexplore.filtering.engine.kernels import TAPS
 from lrexplore.filtering.engine.layout import Packs, Tables, lay_out_filters, lay_out_tables
 from lrexplore.filtering.engine.peaks import Highest
+from lrexplore.filtering.engine.portion import Portion
 from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
 from lrexplore.filtering.triggers import Triggers
 
@@ -110,11 +111,11 @@ class BlockFilters:
         lead = self.group.reference_delay[0] + self.first / self.low_rate + 3
         return high - round_length(high - start + lead), high
 
-    def correlations(self, whitener: Whitener, available: float = np.inf) -> Correlations:
+    def correlations(self, whitener: Whitener) -> Correlations:
         """Return the group's correlations, on the coarsest grid that resolves them."""
         needed = max(len(whitener.taps) / whitener.rate, self.overlap + 1)
         ratios = self.ratios(min(2 ** int(np.ceil(np.log2(needed))), self.seconds))
-        return Correlations(self.group, ratios, self.rate, whitener, available)
+        return Correlations(self.group, ratios, self.rate, whitener)
 
 
 class Engine:
@@ -194,9 +195,8 @@ class Engine:
         """Return the tables for as much of the templates as the data hold by ``gps``."""
         key = int(self._cuts(data, np.array(gps)))
         if key not in self._tables:
-            available = max(gps - data.onset, 0.5)
-            cut = self.filters.correlations(self.whitener, available) if key else self.correlations
-            self._tables[key] = lay_out_tables(cut, self._sigma, self._taps, self.threshold)
+            portion = Portion(self.correlations, max(gps - data.onset, 0.5) if key else np.inf)
+            self._tables[key] = lay_out_tables(portion, self._taps, self.threshold)
         return self._tables[key]
 
     def triggers(self, data: Whitened, start: int, end: int) -> Triggers:
@@ -248,9 +248,8 @@ class Engine:
         spectrum = fft.fft(block) * np.exp(2j * np.pi * frequency * (gps - second + first / rate))
         scale = self._sigma.max() / self._sigma
         bank = spectrum.astype(np.complex64) @ ratios * scale
-        now = self.correlations
-        if self.share(data, np.array(gps)) < 1:
-            now = filters.correlations(self.whitener, gps - data.onset)
+        is_cut = self.share(data, np.array(gps)) < 1
+        now = Portion(self.correlations, gps - data.onset if is_cut else np.inf)
         half = round(filters.group.window * WINDOW_RATE) // 2
 
         def around(product: Array, seconds: int) -> Array:
@@ -258,5 +257,5 @@ class Engine:
             return series[np.arange(-half, half + 1)]
 
         series = around(spectrum * ratios[:, row] * scale[row], filters.seconds)
-        autocorrelation = around(now.power[:, row], now.seconds)
+        autocorrelation = around(now.power(row), now.whole.seconds)
         return Snapshot(series, bank[row] * autocorrelation, bank, bank[row] * now.overlap[row])

@@ -27,6 +27,7 @@ FIRST_PROBE, PROBE_SPACING = -436, 88
 
 _BINS = 256  # from 0 to twice the rate
 _FREQUENCY = (np.arange(_BINS) + 0.5) * (2 / _BINS)
+_LOW_SHARE = low_weight(_FREQUENCY) ** 2  # of the power
 _FLOOR = 1e-5  # share of the power that is spread over the whole band, for the sake of glitches
 
 
@@ -45,15 +46,16 @@ class Kernels(NamedTuple):
 
 
 @cache
-def _waves(times: tuple[float, ...], spacing: float) -> Array:
-    return np.exp(2j * np.pi * spacing * np.outer(times, _FREQUENCY - CENTRE))
+def _cosines(taps: int, times: tuple[float, ...], spacing: float) -> Array:
+    """Return [tap, each tap and then each time, frequency]: from a spectrum to correlations."""
+    lags = np.arange(taps)[:, None] - np.append(np.arange(taps), times)
+    return np.cos(2 * np.pi * spacing * lags[..., None] * (_FREQUENCY - CENTRE))
 
 
 def _fit(taps: int, times: Array, power: Array, spacing: float = 1.0) -> Array:
     """Return [time, tap] the weights that best interpolate a spectrum, ``times`` after tap 0."""
-    basis, wanted = _waves(tuple(range(taps)), spacing), _waves(tuple(times), spacing)
-    weighted = basis.conj() * power
-    return np.linalg.solve((weighted @ basis.T).real, (weighted @ wanted.T).real).T
+    correlation = _cosines(taps, tuple(times), spacing) @ power
+    return np.linalg.solve(correlation[:, :taps], correlation[:, taps:]).T
 
 
 @cache
@@ -69,18 +71,18 @@ def fit_kernels(power: Array) -> Kernels:
     power = power.reshape(_BINS, -1).sum(axis=1, dtype=float)
     power += _FLOOR * power.mean() * (_FREQUENCY < TOP)
     places, matrix = _polynomial(TICKS)
-    low = matrix @ _fit(TAPS, BEFORE + places, power * low_weight(_FREQUENCY) ** 2)
+    low = matrix @ _fit(TAPS, BEFORE + places, power * _LOW_SHARE)
     places, matrix = _polynomial(3 * POINT)
     fine = matrix @ _fit(LANES, MIDDLE - 2 + 3 * places, power, 1 / FINE)
 
     grid = np.zeros((FINE, TAPS + 2, LANES))
-    for phase, lane in np.ndindex(FINE, LANES):
-        sample, part = divmod(phase + lane - MIDDLE, FINE)
-        grid[phase, sample + 1 :][:TAPS, lane] = low[part * POINT]
+    phase, lane, tap = np.ogrid[:FINE, :LANES, :TAPS]
+    sample, part = np.divmod(phase + lane - MIDDLE, FINE)
+    grid[phase, sample + 1 + tap, lane] = low[part * POINT, tap]
     probes = fine[2 * POINT + FIRST_PROBE :: PROBE_SPACING][:LANES].T
     return Kernels(*(np.ascontiguousarray(one, np.float32) for one in (low, grid, fine, probes)))
 
 
 _INSPIRAL = np.minimum((_FREQUENCY / 0.1) ** 4, (_FREQUENCY / 0.1) ** -1.5)
-THIRD_KERNEL = _fit(7, np.array([3 + 1 / 3]), _INSPIRAL * low_weight(_FREQUENCY) ** 2)[0]
+THIRD_KERNEL = _fit(7, np.array([3 + 1 / 3]), _INSPIRAL * _LOW_SHARE)[0]
 """Roughly, the low band a third of a sample after the middle one of seven, for any group."""

@@ -20,6 +20,7 @@ from lrexplore.filtering.engine.simd import (
     inlined,
     item,
     load,
+    load_complex,
     prefetch,
     splat,
     store,
@@ -148,11 +149,18 @@ def correlate(
 
 @kernel(**NO_ALLOCATION)
 def _fill(values: Array, positions: Array, packs: Array) -> None:
+    """Fill ``packs`` from ``values`` [row, template, real or imaginary]."""
+    count = values.shape[1]
     for row, position in enumerate(positions):
-        for pack in range(len(packs)):
-            line, part = packs[pack, position], values[row, pack * LANES : (pack + 1) * LANES]
-            for lane in range(len(part)):
-                line[lane], line[np.uintp(LANES + lane)] = part[lane].real, part[lane].imag
+        for pack in range(count // LANES):
+            at = (pack * packs.shape[1] + position) * ROW
+            real, imag = load_complex(values, 2 * (row * count + pack * LANES))
+            store(packs, at, real)
+            store(packs, at + LANES, imag)
+        for lane in range(count % LANES):
+            for part in range(2):
+                value = values[row, count - count % LANES + lane, part]
+                packs[-1, position, part * LANES + lane] = value
 
 
 def packed(values: Array, positions: Array | None = None) -> Array:
@@ -163,5 +171,6 @@ def packed(values: Array, positions: Array | None = None) -> Array:
     rows, count = values.shape
     packs = aligned_zeros(-(-count // LANES), rows, ROW)
     positions = np.arange(rows) if positions is None else positions
-    _fill(np.ascontiguousarray(values, np.complex64), positions, packs)
+    parts = np.ascontiguousarray(values, np.complex64)[..., None].view(np.float32)
+    _fill(parts, positions, packs)
     return packs

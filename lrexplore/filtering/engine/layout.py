@@ -4,7 +4,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from lrexplore.arrays import Array, ramp
 from lrexplore.filtering.engine.bands import (
@@ -18,9 +17,10 @@ from lrexplore.filtering.engine.bands import (
     low_weight,
     tap_reach,
 )
-from lrexplore.filtering.engine.correlations import Correlations, lag_weights
+from lrexplore.filtering.engine.correlations import lag_weights
 from lrexplore.filtering.engine.kernels import THIRD_KERNEL, Kernels, fit_kernels
 from lrexplore.filtering.engine.lanes import bit_reversal, packed, twiddles
+from lrexplore.filtering.engine.portion import Portion
 from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.engine.residuals import Window
 from lrexplore.filtering.engine.simd import LANES
@@ -92,22 +92,29 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
     return Packs(low, high, bins, twiddles(size), np.full((size // 2, 2), [1, 0], np.float32))
 
 
-def _window(power: Array, lags: Array, centre: float) -> Window:
-    """Lay out the R of ``power`` [frequency, template], shifted down by ``centre`` turns a lag."""
-    half, width = len(lags) // 2, len(lags)
-    later = fft.rfft(power, axis=0)[: half + 1].conj().T
-    later = later * np.exp(-2j * np.pi * centre * np.arange(half + 1)).astype(np.complex64)
-    weights = np.zeros(-(-width // LANES) * LANES, np.float32)
-    weights[:width] = lags
-    expected = np.zeros((len(later), 2, len(weights)), np.float32)
-    expected[:, 0, half:width], expected[:, 1, half:width] = later.real, later.imag
-    expected[:, 0, :half], expected[:, 1, :half] = later.real[:, :0:-1], -later.imag[:, :0:-1]
-    return Window(expected, weights, half)
+def _window(portion: Portion, weight: Array | float, lags: Array, step: int) -> Window:
+    """Lay out the R of the templates' power times ``weight``, at lags of ``step`` half samples."""
+    weights = np.zeros(-(-len(lags) // LANES) * LANES, np.float32)
+    weights[: len(lags)] = lags
+    half, centre = len(lags) // 2, CENTRE * step / 2
+    return Window(portion.autocorrelation(weight, step, half, len(weights), centre), weights, half)
 
 
 def _norm(window: Window, variance: Array | float) -> Array:
     """Return the mean in noise of a window's sum, where each lag's SNR has half of ``variance``."""
-    return 2 * (variance - np.square(window.expected).sum(axis=1)) @ window.lags
+    return 2 * (variance * window.lags.sum() - (np.square(window.expected) @ window.lags).sum(1))
+
+
+@cache
+def _low_weight(size: int) -> Array:
+    return low_weight(np.arange(size) * (2 / size)).astype(np.float32)
+
+
+@cache
+def _powers_of_frequency(size: int) -> Array:
+    """Return rows of f and f², and the square of the low band's weight."""
+    frequency = np.arange(size) * (2 / size)
+    return np.array([frequency, frequency**2, _low_weight(size) ** 2], np.float32)
 
 
 @cache
@@ -120,15 +127,17 @@ def _screen_responses(size: int) -> Array:
     return np.vstack([abs(gain) ** 2, gain.real, gain.imag, moved.real, moved.imag], dtype="f4")
 
 
-def _lowest_levels(correlations: Correlations, threshold: float) -> tuple[Array, Array]:
+def _lowest_levels(
+    portion: Portion, mean: Array, spread: Array, threshold: float
+) -> tuple[Array, Array]:
     """Return how low the low band can be at the sample, and at the third, nearest to a trigger.
 
     Given a peak at ``threshold``, the value is Gaussian. It shares with the peak's height the
-    correlation C, and with the peak's slope, which is zero, the correlation D.
+    correlation C, and with the peak's slope, which is zero, the correlation D. ``mean`` and
+    ``spread`` are those of each template's frequency.
     """
-    power = correlations.power[: len(correlations.power) // 2]
-    variance, *parts = (_screen_responses(len(power)) @ power).reshape(5, len(_PEAKS), -1)
-    mean, spread = correlations.frequency_moments.T * (2 / correlations.rate)
+    responses = _screen_responses(len(portion.kept) // 2)
+    variance, *parts = portion.averages(responses).reshape(5, len(_PEAKS), -1)
     c = parts[0] + 1j * parts[1]
     d = 1j * (parts[2] + 1j * parts[3] - mean * c) / spread
     left = variance - np.abs(c) ** 2 - (d * c.conj()).real ** 2 / (np.abs(c) ** 2 + 1e-12)
@@ -144,39 +153,37 @@ def _high_limit(taps: Taps, scale: Array, high_power: float) -> float:
     return float(max(rare, 0.5**2 / (gain + 1e-30)))
 
 
-def lay_out_tables(
-    correlations: Correlations, sigma: Array, taps: Taps, threshold: float
-) -> Tables:
-    """Return the tables for some part of the templates; ``sigma`` is that of the whole ones."""
-    count, power = len(sigma), correlations.power
-    spare, scale = (0, -count % LANES), sigma.max() / sigma
-    limits = [
-        np.pad((level / scale) ** 2, spare, constant_values=np.inf).astype("f4").reshape(-1, LANES)
-        for level in (threshold, *_lowest_levels(correlations, threshold))
-    ]
+def lay_out_tables(portion: Portion, taps: Taps, threshold: float) -> Tables:
+    """Return the tables for a portion of the templates, and a ``threshold`` of SNR."""
+    whole, size = portion.whole, len(portion.kept)
+    spare, scale = -len(whole.sigma) % LANES, whole.sigma.max() / whole.sigma
+    mean, square, low_variance = portion.averages(_powers_of_frequency(size))
+    spread = np.sqrt(np.maximum(square - mean**2, (0.2 / whole.rate) ** 2))
+    levels = np.full((3, len(scale) + spare), np.inf, np.float32)
+    levels[0, : len(scale)] = threshold / scale
+    levels[1:, : len(scale)] = _lowest_levels(portion, mean, spread, threshold) / scale
+    limits = np.square(levels).reshape(3, -1, LANES)
 
-    window = _window(power, correlations.lags, CENTRE / 2)
-    weight = low_weight(np.arange(len(power)) * (2 / len(power))).astype(np.float32)
-    lags, size = lag_weights(correlations.group.window, correlations.rate // 2), len(power) // 2
-    low_window = _window(power[:size] * weight[:size, None], lags, CENTRE)
+    weight, lags = _low_weight(size), lag_weights(whole.group.window, whole.rate // 2)
+    window, low_window = _window(portion, 1.0, whole.lags, 1), _window(portion, weight, lags, 2)
     norm_a = _norm(window, 1.0)
-    rest = norm_a - _norm(low_window, (weight**2 @ power)[:, None])
+    rest = norm_a - _norm(low_window, low_variance)
 
-    shared = np.sum(((1 - weight) * correlations.gain) ** 2)
-    high_power = 2 * shared / np.mean((correlations.sigma * scale) ** 2)
+    shared = np.sum(((1 - weight) * portion.kept * whole.gain) ** 2)
+    high_power = 2 * shared / np.mean(portion.share * (whole.sigma * scale) ** 2)
     may_stand_in = np.max(rest / norm_a) < _SMALL_REST and len(lags) > _MANY_LAGS
     return Tables(
-        scale=np.pad(scale, spare).astype(np.float32),
+        scale=np.append(scale, np.zeros(spare)).astype(np.float32),
         threshold=limits[0].ravel(),
         sample_limit=limits[1],
         third_limit=limits[2],
         high_limit=_high_limit(taps, scale, high_power),
         taps=packed(taps.weights),
         first_tap=taps.first * TAP_SPACING,
-        kernels=fit_kernels(correlations.mean_power),
+        kernels=fit_kernels(portion.mean_power),
         window=window,
         low_window=low_window,
-        overlap=packed(correlations.overlap),
-        norms=np.column_stack([norm_a, correlations.bank_norm(), rest]),
+        overlap=packed(portion.overlap),
+        norms=np.column_stack([norm_a, portion.bank_norm(), rest]),
         high_power=float(high_power) if may_stand_in else 0.0,
     )

@@ -67,6 +67,22 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_complex(_: Any, array: Any, index: Any) -> Any:
+    """Read eight pairs of numbers as `load` would, and return their first and second members."""
+    pair = types.UniTuple(_vector, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature.args[0], *args)
+        halves = [builder.load(builder.gep(address, [ir.IntType(32)(n)]), align=4) for n in (0, 1)]
+        kind = ir.VectorType(ir.IntType(32), LANES)
+        orders = [ir.Constant(kind, list(range(first, 2 * LANES, 2))) for first in (0, 1)]
+        parts = [builder.shuffle_vector(*halves, order) for order in orders]
+        return context.make_tuple(builder, pair, parts)
+
+    return (pair(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write eight numbers at a flat index into a contiguous float32 array, unchecked."""
 

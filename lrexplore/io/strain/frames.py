@@ -1,7 +1,8 @@
 """Strain in GWF frame files, through LALFrame, one frame at a time.
 
 LALFrame unpacks a frame's whole channel to answer any question about it, even its type or length.
-So each is read once, when it is opened, and its samples are left in a working copy on disk.
+So each is read once, when it is opened, and its samples are kept: in memory while there is
+room, or else in a working copy on disk, which is also where workers find them.
 """
 
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from fractions import Fraction
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import lal
 import numpy as np
@@ -33,6 +35,7 @@ _TYPES = {
     lal.U8_TYPE_CODE: "UINT8",
 }
 _MASKS = {"DQMASK": QUALITY_BITS, "INJMASK": INJECTION_BITS}
+_MOST_HELD = 2e8  # bytes of samples that stay in memory
 _FRAMES_IN_MEMORY = 4  # where there is no working copy: one for each detector
 
 
@@ -100,6 +103,34 @@ def _read(frame: _Frame, copy: Path | None, first: int, last: int) -> Array:
     return _unpacked(frame)[first:last].copy()
 
 
+class _Reader:
+    """Reads the samples of a frame that was unpacked into LAL's ``series``."""
+
+    def __init__(self, frame: _Frame, series: Any) -> None:
+        self._frame, self._series, self._bytes = frame, series, series.data.data.nbytes
+        self._copy: Path | None = None
+        _holding.add(self)
+        if sum(one._bytes for one in _holding) > _MOST_HELD:
+            self._leave_memory()
+
+    def _leave_memory(self) -> None:
+        if (series := self._series) is not None:
+            self._copy, self._series = _working_copy(self._frame, series.data.data), None
+            _holding.discard(self)
+
+    def __call__(self, first: int, last: int) -> Array:
+        if (series := self._series) is None:
+            return _read(self._frame, self._copy, first, last)
+        return np.array(series.data.data[first:last])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._leave_memory()
+        return partial, (_read, self._frame, self._copy)
+
+
+_holding: WeakSet[_Reader] = WeakSet()
+
+
 def frame_recordings(path: Path, channel: str | None, detector: str | None) -> list[Recording]:
     """Return each frame of the named channel, or of each detector's only strain channel."""
     import lalframe
@@ -121,7 +152,7 @@ def frame_recordings(path: Path, channel: str | None, detector: str | None) -> l
                         path,
                         name,
                         length,
-                        partial(_read, frame, _working_copy(frame, series.data.data)),
+                        _Reader(frame, series),
                         detector_in(name.split(":")[0]),
                         Fraction(series.epoch.ns(), 10**9),
                         1 / series.deltaT,

@@ -195,9 +195,12 @@ def _faults(piece: Piece, block: int, rate: int) -> Iterator[tuple[int, int, str
             if sound[low:high].sum() > _STRAY_SAMPLES:
                 sound[low:high] = False
                 yield first + low, first + high, EMPTY
-        sizes = abs(samples[sound])
-        if len(sizes):
-            _check_scale(piece.name, float(np.median(sizes[:: 1 + len(sizes) // 4096])))
+        flawless = bool(sound.all())
+        good = samples if flawless else samples[sound]
+        if len(good):
+            _check_scale(piece.name, float(np.median(abs(good[:: 1 + len(good) // 4096]))))
+        if flawless:
+            continue
         for low, high in runs(~finite).tolist():
             yield first + low, first + high, "NaN in the strain"
         for low, high in runs(zero).tolist():

@@ -15,7 +15,7 @@ from scipy import fft, special
 from lrexplore.arrays import Array
 from lrexplore.compiling import kernel
 from lrexplore.detectors.geometry import light_travel_time
-from lrexplore.ranking.signal.sources import orientations, responses, sky
+from lrexplore.ranking.signal.sources import sky, some_orientations
 
 SNR_CAP = 8.5
 """No detector is trusted to measure better than at this SNR: mismatch and calibration remain.
@@ -24,6 +24,7 @@ It is a choice, not a fit: errors of 12% in amplitude and 0.12 rad in phase.
 """
 
 _DIRECTIONS, _EACH = 2**16, 24  # sky directions, and orientations in each
+_AT_ONCE = 512  # directions whose sources are binned together, within the cache
 # The table's nodes in Δt, Δφ and x, and the bins of sources per node of x.
 _TIMES, _PHASES, _RATIOS, _FINE = 96, 48, 27, 3
 _X_SCALE, _X_STEP = 0.3, 0.27  # x = scale × sinh(step × index), which reaches ±5
@@ -45,17 +46,23 @@ def _ratio_at(index: Array) -> Array:
 @cache
 def _binned_sources(first: str, second: str) -> Array:
     """Return the sources' mass as [harmonic of Δφ, Δt bin, fine x bin]."""
-    a, b = (responses(name, _DIRECTIONS, _EACH, edge_on=True) for name in (first, second))
-    power_a, power_b = np.abs(a) ** 2 + 1e-20, np.abs(b) ** 2 + 1e-20
-    weight = orientations(len(a), True).weight * (power_a + power_b) ** 1.5 / len(a)
-    delay = sky(second, _DIRECTIONS)[1] - sky(first, _DIRECTIONS)[1]
+    patterns, delays = zip(*(sky(name, _DIRECTIONS) for name in (first, second)), strict=True)
     span = light_travel_time(first, second) + _MARGIN
-    time = np.repeat(np.rint((delay / span + 1) / 2 * (_TIMES - 1)).astype(np.int32), _EACH)
+    time = np.rint(((delays[1] - delays[0]) / span + 1) / 2 * (_TIMES - 1)).astype(np.int32)
     phases, ratios = 2 * _PHASES, _FINE * (_RATIOS + 1) + 1
-    phase = np.rint(np.angle(b * a.conj()) * (phases / 2 / np.pi)).astype(np.int32) % phases
-    ratio = np.rint(np.arcsinh(np.log(power_b / power_a) / 2 / _X_SCALE) * (_FINE / _X_STEP))
-    ratio = np.clip(ratio.astype(np.int32) + ratios // 2, 0, ratios - 1)
-    mass = np.bincount((time * phases + phase) * ratios + ratio, weight, _TIMES * phases * ratios)
+    mass = np.zeros(_TIMES * phases * ratios)
+    for direction in range(0, _DIRECTIONS, _AT_ONCE):
+        at = slice(direction, direction + _AT_ONCE)
+        sources = some_orientations(direction * _EACH, _AT_ONCE * _EACH, edge_on=True)
+        a, b = (sources.response(one[at].astype(np.complex64).repeat(_EACH)) for one in patterns)
+        power_a, power_b = np.abs(a) ** 2 + 1e-20, np.abs(b) ** 2 + 1e-20
+        weight = sources.weight * (power_a + power_b) ** 1.5 / (_DIRECTIONS * _EACH)
+        phase = np.rint(np.angle(b * a.conj()) * (phases / 2 / np.pi)).astype(np.int32) % phases
+        ratio = np.rint(np.arcsinh(np.log(power_b / power_a) / 2 / _X_SCALE) * (_FINE / _X_STEP))
+        ratio = np.clip(ratio.astype(np.int32) + ratios // 2, 0, ratios - 1)
+        np.add.at(
+            mass, (time[at].repeat(_EACH) * phases + phase) * ratios + ratio, weight.astype(float)
+        )
     harmonics = fft.rfft(mass.reshape(_TIMES, phases, ratios), axis=1)[:, : _PHASES // 2 + 1]
     return harmonics.transpose(1, 0, 2).astype(np.complex64, order="C")
 

@@ -30,23 +30,32 @@ class Orientations(NamedTuple):
     right: Array
     weight: Array
 
+    def response(self, pattern: Array) -> Array:
+        """Return A, given the ``pattern`` F of `sky` in each source's direction."""
+        return self.left * pattern.conj() + self.right * pattern
 
-@lru_cache(maxsize=4)
-def orientations(count: int, edge_on: bool) -> Orientations:
-    """Return an even sequence of inclinations and polarisation angles.
+
+def some_orientations(first: int, count: int, edge_on: bool) -> Orientations:
+    """Return part of an even sequence of inclinations and polarisation angles.
 
     With ``edge_on`` they crowd towards cos ι = 0 and are weighted back. Only there can a source
     lie in one detector's blind spot, which decides what a far weaker detector can see.
     """
-    u, v = ((0.5 + np.outer(_ORIENTATION_STEPS, np.arange(count))) % 1).astype(np.float32)
+    turns = 0.5 + np.outer(_ORIENTATION_STEPS, np.arange(first, first + count, dtype=float))
+    u, v = (turns - np.floor(turns)).astype(np.float32)
     u = 2 * u - 1
     cos, weight = (u * abs(u), 2 * abs(u)) if edge_on else (u, np.ones_like(u))
     turn = np.cos(2 * np.pi * v) + 1j * np.sin(2 * np.pi * v)
     return Orientations((1 + cos) ** 2 / 4 * turn, (1 - cos) ** 2 / 4 * turn.conj(), weight)
 
 
+@lru_cache(maxsize=4)
+def orientations(count: int, edge_on: bool) -> Orientations:
+    """Return the first ``count`` of `some_orientations`."""
+    return some_orientations(0, count, edge_on)
+
+
 def responses(detector: str, directions: int, each: int, edge_on: bool) -> Array:
     """Return the complex response A of ``each`` sources in every direction, as a flat array."""
     pattern = np.repeat(sky(detector, directions)[0].astype(np.complex64), each)
-    left, right, _ = orientations(directions * each, edge_on)
-    return left * pattern.conj() + right * pattern
+    return orientations(directions * each, edge_on).response(pattern)
