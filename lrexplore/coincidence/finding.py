@@ -47,23 +47,32 @@ def _coincide(
     templates, count, length = snr.shape
     period = float(length - 2)
     found, used = np.zeros((256, 2 + 2 * count)), 0
-    second, when = np.zeros(count, np.int64), np.zeros(count)
+    second, when, peak_power = np.zeros(count, np.int64), np.zeros(count), np.zeros(count)
     for template in range(templates):
         snrs, times = snr[template], time[template]
         present = [np.flatnonzero(snrs[d]) for d in range(count)]
+        for d in range(count):
+            peak_power[d] = 0.0
+            for i in present[d]:
+                peak_power[d] = max(peak_power[d], snrs[d, i] ** 2)
         for a in range(count):
             for b in range(a + 1, count):
-                step = (b - a) * SLIDE_STEP
+                step, window = (b - a) * SLIDE_STEP, windows[a, b]
+                others = peak_power.sum() - peak_power[a] - peak_power[b]
                 for i in present[a]:
+                    # Most slid pairs could not reach the threshold, whatever else joined them.
+                    faintest = np.sqrt(max(lowest**2 - others - snrs[a, i] ** 2, 0.0)) - 1e-3
                     for j in present[b]:
                         gap, slide = times[a, i] - times[b, j], 0
-                        if abs(gap) <= windows[a, b]:
+                        if abs(gap) <= window:
                             paired[template, a, i] = paired[template, b, j] = True
+                        elif snrs[b, j] < faintest:
+                            continue
                         else:
                             gap += period if gap < 0 else 0.0
                             slide = int(gap / step + 0.5)
                             gap -= slide * step
-                            if not (0 < slide <= slides and abs(gap) <= windows[a, b]):
+                            if not (0 < slide <= slides and abs(gap) <= window):
                                 continue
                             if min(i, j) == 0 or max(i, j) == length - 1:
                                 continue

@@ -3,9 +3,10 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from lrexplore.config import Config
 from lrexplore.detectors.strain import GATE, Interval, Note, StrainSource, known_psd
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.limits import MAX_TEMPLATES, check_limit
+from lrexplore.ranking.cache import Budget
 from lrexplore.ranking.observation import Epochs
 
 _TEMPLATES_PER_TASK = 2048
@@ -27,6 +29,7 @@ _TEMPLATES_PER_TASK = 2048
 # tasks grow to this size, as long as there are still enough of them to share among a few cores.
 _LARGEST_TASK, _ENOUGH_TASKS = 8192, 16
 _FEWEST_TASKS = 4
+_KEPT_BYTES = 1.5e8  # of whitened strain, for later tasks in the same process: about an hour
 # With a known PSD, a segment too short for an estimate is searched up to where whitening fades it.
 _SHORTEST_WITH_PSD, _EDGE_WITH_PSD = 3, 1  # s
 
@@ -45,13 +48,27 @@ class Stretch:
     slides: int
     lead: int
     config: Config
+    kept: Budget | None = None
+    """Whitened data by epoch. They stay behind when a task goes to another process."""
 
-    def conditioned(self) -> dict[str, Whitened]:
-        """Return the whitened data of each operating detector."""
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"kept": None}
+
+    def _condition(self) -> dict[str, Whitened]:
         return {
             name: condition(source, self.start, self.end, self.lead, self.config, known_psd(source))
             for name, source in self.sources.items()
         }
+
+    def conditioned(self) -> dict[str, Whitened]:
+        """Return the whitened data of each operating detector."""
+        data = (self.kept or Budget(0)).get(
+            self.epoch,
+            self._condition,
+            lambda kept: sum(one.samples.nbytes for one in kept.values()),
+        )
+        # The transforms that a task leaves in its copies end with it.
+        return {name: replace(one, whitener=one.whitener.scaled(1)) for name, one in data.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +166,7 @@ class Plan:
         self.segments: dict[str, list[Interval]] = {d: list(one[0]) for d, one in split.items()}
         self.skipped = {name: one[1] for name, one in split.items()}
         self.epochs = _epochs([one[0] for one in split.values()], config)
+        self._whitened = Budget(_KEPT_BYTES)
 
     def notes(self, detector: str) -> dict[str, list[Note]]:
         """Return what is known of a detector's time before filtering, by kind of note."""
@@ -204,4 +222,5 @@ class Plan:
             int(epochs.slides[epoch]),
             self.lead,
             self.config,
+            self._whitened,
         )

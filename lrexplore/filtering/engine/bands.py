@@ -7,6 +7,7 @@ shares, and it is worked out only where the low band is loud. The two weights ad
 sum is the SNR of the whole band. Frequencies here are in units of the rate.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -69,18 +70,18 @@ class Taps(NamedTuple):
     first: int
 
 
-def fit_taps(conjugates: Array, weight: Array, allowed: range) -> Taps:
+def fit_taps(conjugates: Callable[[Array], Array], weight: Array, allowed: range) -> Taps:
     """Return the fewest threes of taps that give every template's high band, by least squares.
 
-    ``conjugates`` [frequency, template] are of unit norm, on an even grid from 0 to twice the
-    rate. The shared series has been through a filter of the real gain ``weight``.
+    ``conjugates`` gives the unit templates [frequency, template] in some bins of an even grid
+    from 0 to twice the rate. The shared series has been through a real gain, ``weight``.
     """
     frequency = np.arange(len(weight)) * (2 / len(weight))
     inside = np.flatnonzero((frequency > CROSSOVER[0]) & (frequency < TOP))
     stride = max(len(inside) // (4 * len(allowed)), 1)
     inside = inside[stride // 2 :: stride]
     share = (1 - low_weight(frequency[inside])) * np.sqrt(stride)
-    target = conjugates[inside] * share[:, None]
+    target = conjugates(inside) * share[:, None]
 
     # Taps are taken from the middle outwards, so one factorisation gives the error of every count.
     taps = np.array(sorted(allowed, key=lambda tap: abs(tap - allowed[len(allowed) // 2] + 0.25)))

@@ -15,6 +15,9 @@ from lrexplore.filtering.engine.lanes import bit_reversal, packed
 from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
 from lrexplore.filtering.engine.simd import NO_ALLOCATION
 
+# Where the members' delays are alike, their overlaps take five bins as one, as long as the phase
+# between two members turns by under 0.015 cycles across them. Overlaps move by about 1e-4.
+_MERGED_BINS, _MOST_TURNS, _WIDEST_MERGED = 5, 0.015, 1.25  # the last in Hz
 _NO_NEIGHBOURS = 1e-3  # an N_b below this is rounding error, and ξ²_a stands in for ξ²_b
 
 
@@ -25,32 +28,19 @@ def lag_weights(window: float, rate: int) -> Array:
     return np.clip(covered, 0, 1) * WINDOW_RATE / rate
 
 
-@kernel(**NO_ALLOCATION)
-def _add_squares(parts: Array, weight: Array, sums: Array) -> None:
+@kernel(fastmath=True, **NO_ALLOCATION)
+def _unit_power(parts: Array, weight: Array, power: Array, sums: Array) -> None:
+    """Set ``power`` to that of weighted columns of pairs of floats, over each column's ``sums``."""
     for k in range(len(parts)):
-        row, gain = parts[k], weight[k]
-        for j in range(len(sums) if gain else 0):
-            sums[j] += (gain * row[j]) * (gain * row[j])
-
-
-@kernel(**NO_ALLOCATION)
-def _rescale(parts: Array, weight: Array, inverse: Array, unit: Array, power: Array) -> None:
-    for k in range(len(parts)):
-        given, row, squares, gain = parts[k], unit[k], power[k], weight[k]
+        given, row, gain = parts[k], power[k], weight[k]
         for j in range(len(row)):
-            row[j] = gain * given[j] * inverse[j]
-        for j in range(len(squares)):
-            squares[j] = row[2 * j] * row[2 * j] + row[2 * j + 1] * row[2 * j + 1]
-
-
-def _weighted(parts: Array, weight: Array) -> tuple[Array, Array, Array]:
-    """Weight columns of pairs of floats. Return them at unit norm, their power, and the norms."""
-    sums = np.zeros(parts.shape[1], np.float32)
-    _add_squares(parts, weight, sums)
-    norm = np.sqrt(sums[::2] + sums[1::2])
-    unit, power = np.empty_like(parts), np.empty((len(parts), len(norm)), np.float32)
-    _rescale(parts, weight, np.repeat(1 / np.maximum(norm, 1e-30), 2), unit, power)
-    return unit, power, norm
+            real, imag = gain * given[2 * j], gain * given[2 * j + 1]
+            row[j] = real * real + imag * imag
+            sums[j] += row[j]
+    for k in range(len(parts)):
+        row = power[k]
+        for j in range(len(row)):
+            row[j] /= max(sums[j], np.float32(1e-36))
 
 
 def gram(conjugates: Array) -> Array:
@@ -82,11 +72,12 @@ class Correlations:
         weight = weight * band(self.frequency, group.f_low, 2 * BAND_TOP * rate)
         weight *= np.maximum(self.frequency, 1.0) ** (-7 / 6)
         largest = max(weight.max(), 1e-300)
-        parts, power, norm = _weighted(ratios.view(np.float32), (weight / largest).astype("f4"))
-        self.conjugates = parts.view(np.complex64)
-        """g* [frequency, template], without the phase of the reference."""
-        self.power = power
+        self._ratios, self._weight = ratios, (weight / largest).astype(np.float32)
+        self.power = np.empty(ratios.shape, np.float32)
         """|g|² [frequency, template]; each column sums to 1."""
+        sums = np.zeros(len(group), np.float32)
+        _unit_power(ratios.view(np.float32), self._weight, self.power, sums)
+        self._norm = norm = np.sqrt(sums)
         for row in np.flatnonzero(norm < 1e-12):
             raise InputError(
                 f"the template with {group.bank.describe(row)} has no signal in the detector's band"
@@ -102,6 +93,15 @@ class Correlations:
         """Horizon distance of each template, in Mpc."""
         return self.sigma * self.group.scale / HORIZON_SNR
 
+    def conjugates_at(self, bins: Array | slice) -> Array:
+        """Return g* [frequency, template] in some bins, without the phase of the reference."""
+        return self._ratios[bins] * (self._weight[bins, None] / self._norm)
+
+    @cached_property
+    def conjugates(self) -> Array:
+        """`conjugates_at` every bin."""
+        return self.conjugates_at(slice(None))
+
     @cached_property
     def templates(self) -> Array:
         """g [template, frequency], without the phase of the reference."""
@@ -115,8 +115,20 @@ class Correlations:
     @cached_property
     def overlap(self) -> Array:
         """Entry [α, β] is the SNR that a unit signal α gives in template β at its own time."""
-        used = np.flatnonzero(self.gain)
-        return gram(self.conjugates[used[0] : used[-1] + 1])
+        used, weight = np.flatnonzero(self.gain), self._weight
+        merged_from, width = len(weight), _MERGED_BINS / self.seconds
+        if width <= _WIDEST_MERGED:
+            merged_from = int(self.group.alike_from(_MOST_TURNS / width) * self.seconds) + 1
+        firsts = np.arange(merged_from, used[-1] + 1, _MERGED_BINS)
+        squares = np.add.reduceat(weight**2, firsts) if len(firsts) else weight[:0]
+        single = used[used < merged_from]
+        rows = self._ratios[np.append(single, firsts + _MERGED_BINS // 2)]
+        parts = rows.view(np.float32)
+        parts *= np.append(weight[single], np.sqrt(squares))[:, None]
+        parts /= self._norm.repeat(2)
+        products = gram(rows)
+        inverse = products.diagonal().real ** -0.5
+        return products * np.outer(inverse, inverse)
 
     def bank_norm(self) -> Array:
         """Return N_b of each template, or 0 for one with no neighbours."""
@@ -138,8 +150,10 @@ class Correlations:
         """Return the peak whitened amplitude, in σ, of the group's sharpest signal at SNR 1."""
         bank = self.group.bank
         rows = [self.group.extremes[0], int((bank.mass1 + bank.mass2).argmax())]
-        chirp = np.exp(1j * np.angle(self.group.reference(self.seconds, self.rate)))
-        merger = self.conjugates[:, rows].T * chirp * (self.delay < self.seconds / 2)
+        chirp = self.group.reference(self.seconds, self.rate)
+        chirp /= np.maximum(np.abs(chirp), 1e-20)
+        conjugates = self._ratios[:, rows].T * self._weight / self._norm[rows, None]
+        merger = conjugates * chirp * (self.delay < self.seconds / 2)
         return float(np.abs(fft.fft(merger)).max() * np.sqrt(2 / (self.seconds * sample_rate)))
 
     def arrival(self) -> tuple[Array, Array]:

@@ -129,7 +129,9 @@ class Engine:
         self.horizon, self._sigma = correlations.horizon, correlations.sigma
         self._arrival = correlations.arrival()
         unit = correlations.gain.max()
-        weights, first = fit_taps(correlations.conjugates, correlations.gain / unit, filters.taps)
+        weights, first = fit_taps(
+            correlations.conjugates_at, correlations.gain / unit, filters.taps
+        )
         self._taps = Taps(weights * (self._sigma / unit), first)
         self._tables: dict[int, Tables] = {}
         crest = correlations.crest(whitener.rate)

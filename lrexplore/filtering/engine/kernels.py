@@ -46,15 +46,16 @@ class Kernels(NamedTuple):
 
 
 @cache
-def _cosines(taps: int, times: tuple[float, ...], spacing: float) -> Array:
-    """Return [tap, each tap and then each time, frequency]: from a spectrum to correlations."""
-    lags = np.arange(taps)[:, None] - np.append(np.arange(taps), times)
-    return np.cos(2 * np.pi * spacing * lags[..., None] * (_FREQUENCY - CENTRE))
+def _waves(times: tuple[float, ...], spacing: float) -> Array:
+    """Return [time, frequency, cosine or sine]."""
+    phase = 2 * np.pi * spacing * np.outer(times, _FREQUENCY - CENTRE)
+    return np.stack([np.cos(phase), np.sin(phase)], axis=2)
 
 
 def _fit(taps: int, times: Array, power: Array, spacing: float = 1.0) -> Array:
     """Return [time, tap] the weights that best interpolate a spectrum, ``times`` after tap 0."""
-    correlation = _cosines(taps, tuple(times), spacing) @ power
+    waves = _waves((*range(taps), *times.tolist()), spacing).reshape(-1, 2 * _BINS)
+    correlation = (waves[:taps] * power.repeat(2)) @ waves.T
     return np.linalg.solve(correlation[:, :taps], correlation[:, taps:]).T
 
 

@@ -6,6 +6,7 @@ and all the SNRs of one instant lie side by side, as the peak search and bank-ξ
 Spectra are held in bit-reversed order, which spares the transform its reordering pass.
 """
 
+import math
 from functools import cache
 from typing import Any
 
@@ -29,11 +30,18 @@ from lrexplore.filtering.engine.simd import (
 ROW = 2 * LANES
 
 
-def aligned_zeros(*shape: int) -> Array:
-    """Return a float32 array that starts on a cache line."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + ROW, np.float32)
+def aligned_empty(*shape: int) -> Array:
+    """Return an unset float32 array that starts on a cache line."""
+    size = math.prod(shape)
+    memory = np.empty(size + ROW, np.float32)
     return memory[-memory.ctypes.data % 64 // 4 :][:size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Return `aligned_empty`, set to zero."""
+    result = aligned_empty(*shape)
+    result.fill(0)
+    return result
 
 
 @cache
@@ -148,10 +156,10 @@ def correlate(
 
 
 @kernel(**NO_ALLOCATION)
-def _fill(values: Array, positions: Array, packs: Array) -> None:
+def _fill(values: Array, order: Array, packs: Array) -> None:
     """Fill ``packs`` from ``values`` [row, template, real or imaginary]."""
     count = values.shape[1]
-    for row, position in enumerate(positions):
+    for position, row in enumerate(order):
         for pack in range(count // LANES):
             at = (pack * packs.shape[1] + position) * ROW
             real, imag = load_complex(values, 2 * (row * count + pack * LANES))
@@ -163,14 +171,15 @@ def _fill(values: Array, positions: Array, packs: Array) -> None:
                 packs[-1, position, part * LANES + lane] = value
 
 
-def packed(values: Array, positions: Array | None = None) -> Array:
+def packed(values: Array, order: Array | None = None) -> Array:
     """Return complex ``values`` [row, template] as packs [pack, row, 16], padded with zeros.
 
-    ``positions`` says where each row goes, if not in its own place.
+    ``order`` lists the rows to take, if not all in their own order.
     """
     rows, count = values.shape
-    packs = aligned_zeros(-(-count // LANES), rows, ROW)
-    positions = np.arange(rows) if positions is None else positions
+    packs = aligned_empty(-(-count // LANES), rows, ROW)
+    packs[count // LANES :] = 0
+    order = np.arange(rows) if order is None else order
     parts = np.ascontiguousarray(values, np.complex64)[..., None].view(np.float32)
-    _fill(parts, positions, packs)
+    _fill(parts, order, packs)
     return packs

@@ -81,7 +81,7 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
     bins = (bit_reversal(size) + centre) % size
     frequency = np.arange(size) / size
     ratios = group.ratios_at(rate * frequency, ramp(frequency, 1, CROSSOVER[1]))
-    low = packed(ratios, np.argsort(bins))
+    low = packed(ratios, bins)
 
     frequency = (start + np.arange(size)) / size
     taper = ramp(frequency, HIGH_START, CROSSOVER[0]) * ramp(frequency, HIGH_START + 1, TOP)
@@ -102,7 +102,8 @@ def _window(portion: Portion, weight: Array | float, lags: Array, step: int) -> 
 
 def _norm(window: Window, variance: Array | float) -> Array:
     """Return the mean in noise of a window's sum, where each lag's SNR has half of ``variance``."""
-    return 2 * (variance * window.lags.sum() - (np.square(window.expected) @ window.lags).sum(1))
+    squares = np.square(window.expected).reshape(len(window.expected), -1)
+    return 2 * (variance * window.lags.sum() - squares @ np.tile(window.lags, 2))
 
 
 @cache
@@ -110,39 +111,36 @@ def _low_weight(size: int) -> Array:
     return low_weight(np.arange(size) * (2 / size)).astype(np.float32)
 
 
-@cache
-def _powers_of_frequency(size: int) -> Array:
-    """Return rows of f and f², and the square of the low band's weight."""
-    frequency = np.arange(size) * (2 / size)
-    return np.array([frequency, frequency**2, _low_weight(size) ** 2], np.float32)
-
-
-@cache
-def _screen_responses(size: int) -> Array:
+def _screen_responses(frequency: Array) -> Array:
     """Return rows of |H|², H and fH in parts, for each screen's response H to each of `_PEAKS`."""
-    frequency = np.arange(size) / size
     gain = low_weight(frequency) * np.exp(-2j * np.pi * np.outer(_PEAKS, frequency))
     gain[2:] *= np.polyval(THIRD_KERNEL[::-1], np.exp(2j * np.pi * (frequency - CENTRE)))
     moved = gain * frequency
-    return np.vstack([abs(gain) ** 2, gain.real, gain.imag, moved.real, moved.imag], dtype="f4")
+    return np.vstack([abs(gain) ** 2, gain.real, gain.imag, moved.real, moved.imag])
 
 
-def _lowest_levels(
-    portion: Portion, mean: Array, spread: Array, threshold: float
-) -> tuple[Array, Array]:
+@cache
+def _averaged(size: int) -> Array:
+    """Return rows of the low band's squared weight, f, f², and then `_screen_responses`."""
+    frequency = np.arange(size) * (2 / size)
+    rows = [_low_weight(size) ** 2, frequency, frequency**2, _screen_responses(frequency)]
+    return np.vstack(rows, dtype=np.float32)
+
+
+def _lowest_levels(mean: Array, square: Array, responses: Array, threshold: float) -> Array:
     """Return how low the low band can be at the sample, and at the third, nearest to a trigger.
 
-    Given a peak at ``threshold``, the value is Gaussian. It shares with the peak's height the
-    correlation C, and with the peak's slope, which is zero, the correlation D. ``mean`` and
-    ``spread`` are those of each template's frequency.
+    The arrays are each template's averages of f, f² and `_screen_responses`. Given a peak at
+    ``threshold``, the value is Gaussian. It shares with the peak's height the correlation C, and
+    with the peak's slope, which is zero, the correlation D.
     """
-    responses = _screen_responses(len(portion.kept) // 2)
-    variance, *parts = portion.averages(responses).reshape(5, len(_PEAKS), -1)
+    variance, *parts = responses.reshape(5, len(_PEAKS), -1)
+    spread = np.sqrt(np.maximum(square - mean**2, 1e-7))
     c = parts[0] + 1j * parts[1]
     d = 1j * (parts[2] + 1j * parts[3] - mean * c) / spread
     left = variance - np.abs(c) ** 2 - (d * c.conj()).real ** 2 / (np.abs(c) ** 2 + 1e-12)
     level = np.maximum(threshold * np.abs(c) - _SAFETY * np.sqrt(np.maximum(left, 1e-4)), 0)
-    return level[0], level[1:].min(axis=0)
+    return np.array([level[0], level[1:].min(axis=0)])
 
 
 def _high_limit(taps: Taps, scale: Array, high_power: float) -> float:
@@ -157,11 +155,10 @@ def lay_out_tables(portion: Portion, taps: Taps, threshold: float) -> Tables:
     """Return the tables for a portion of the templates, and a ``threshold`` of SNR."""
     whole, size = portion.whole, len(portion.kept)
     spare, scale = -len(whole.sigma) % LANES, whole.sigma.max() / whole.sigma
-    mean, square, low_variance = portion.averages(_powers_of_frequency(size))
-    spread = np.sqrt(np.maximum(square - mean**2, (0.2 / whole.rate) ** 2))
+    (low_variance, mean, square), responses = np.split(portion.averages(_averaged(size)), [3])
     levels = np.full((3, len(scale) + spare), np.inf, np.float32)
     levels[0, : len(scale)] = threshold / scale
-    levels[1:, : len(scale)] = _lowest_levels(portion, mean, spread, threshold) / scale
+    levels[1:, : len(scale)] = _lowest_levels(mean, square, responses, threshold) / scale
     limits = np.square(levels).reshape(3, -1, LANES)
 
     weight, lags = _low_weight(size), lag_weights(whole.group.window, whole.rate // 2)

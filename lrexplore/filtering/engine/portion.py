@@ -12,14 +12,14 @@ import numpy as np
 from lrexplore.arrays import Array
 from lrexplore.compiling import kernel
 from lrexplore.filtering.engine.correlations import Correlations, bank_norm, gram
-from lrexplore.filtering.engine.lanes import ROW, aligned_zeros, bit_reversal, correlate, twiddles
+from lrexplore.filtering.engine.lanes import ROW, aligned_empty, bit_reversal, correlate, twiddles
 from lrexplore.filtering.engine.simd import LANES, NO_ALLOCATION
 
 _LEAST_AFTER_SUBTRACTING = 0.01  # of the power; less would drown in the rounding of the whole
 
 
 @kernel(fastmath=True, **NO_ALLOCATION)
-def _separate(series: Array, step: int, turn: Array, out: Array) -> None:
+def _separate(series: Array, step: int, turn: Array, share: Array, out: Array) -> None:
     """Set ``out`` [template, part, lag] from a pack that holds two transforms in each lane.
 
     The transform of a real spectrum has R(−t) = R*(t), which tells the two apart.
@@ -27,14 +27,14 @@ def _separate(series: Array, step: int, turn: Array, out: Array) -> None:
     half = len(turn) - 1
     for template in range(len(out)):
         lane, second = template >> 1, template & 1
-        real, imag = out[template, 0], out[template, 1]
+        real, imag, scale = out[template, 0], out[template, 1], 1 / share[template]
         for lag in range(half + 1):
             late, early = series[np.uintp(lag * step)], series[-lag * step]
             if second:
                 x, y = late[LANES + lane] + early[LANES + lane], early[lane] - late[lane]
             else:
                 x, y = late[lane] + early[lane], late[LANES + lane] - early[LANES + lane]
-            c, s = turn[lag, 0], turn[lag, 1]
+            c, s = turn[lag, 0] * scale, turn[lag, 1] * scale
             real[np.uintp(half + lag)] = real[np.uintp(half - lag)] = x * c - y * s
             imag[np.uintp(half + lag)], imag[np.uintp(half - lag)] = x * s + y * c, -x * s - y * c
 
@@ -53,12 +53,10 @@ class Portion:
             self.share = np.maximum(self.kept @ whole.power, 1e-24)
 
     def averages(self, functions: Array) -> Array:
-        """Return the mean of ``functions`` [function, frequency] over each template's power.
-
-        They may end before the last frequency, and are zero from there on.
-        """
-        size = functions.shape[1]
-        return (functions * self.kept[:size]) @ self.whole.power[:size] / self.share
+        """Return the mean of ``functions`` [function, frequency] over each template's power."""
+        if len(self._lacking):
+            return (functions * self.kept) @ self.whole.power / self.share
+        return functions @ self.whole.power
 
     def power(self, template: int) -> Array:
         """Return one template's |g|² at each frequency; it sums to 1."""
@@ -78,9 +76,9 @@ class Portion:
         if not len(self._lacking):
             return whole.overlap
         if self.share.min() > _LEAST_AFTER_SUBTRACTING:
-            products = whole.overlap - gram(whole.conjugates[self._lacking])
+            products = whole.overlap - gram(whole.conjugates_at(self._lacking))
         else:
-            products = gram(whole.conjugates[self.kept > 0])
+            products = gram(whole.conjugates_at(self.kept > 0))
         return products * np.outer(self.share**-0.5, self.share**-0.5)
 
     def bank_norm(self) -> Array:
@@ -100,10 +98,10 @@ class Portion:
         spectrum[:, 0] = (self.kept * weight)[bit_reversal(size)]
         turn = np.exp(-2j * np.pi * centre * np.arange(half + 1)) / 2
         turn = turn.astype(np.complex64)[:, None].view(np.float32)
-        series, flags = aligned_zeros(size, ROW), np.zeros(size, np.uint8)
+        series, flags = aligned_empty(size, ROW), np.zeros(size, np.uint8)
         out = np.zeros((len(self.share), 2, width), np.float32)
         for number, pack in enumerate(self.whole.power_packs):
             correlate(spectrum, pack, series, twiddles(size), series[0], flags)  # flags are unused
-            _separate(series, step, turn, out[number * ROW :][:ROW])
-        out /= self.share[:, None, None]
+            own = slice(number * ROW, (number + 1) * ROW)
+            _separate(series, step, turn, self.share[own], out[own])
         return out

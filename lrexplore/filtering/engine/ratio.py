@@ -64,6 +64,7 @@ def _conjugates(
     i = 0
     for k, f in enumerate(frequency):
         if taper[k] == 0:
+            out[k] = 0
             continue
         while i < len(nodes) - 2 and nodes[i + 1] < f:
             i += 1
@@ -168,7 +169,7 @@ class RatioBank:
         return self._interpolated(columns, frequency, np.ones_like(frequency))[:, 0]
 
     def _interpolated(self, tables: list[Array], frequency: Array, taper: Array) -> Array:
-        out = np.zeros((len(frequency), tables[0].shape[1]), np.complex64)
+        out = np.empty((len(frequency), tables[0].shape[1]), np.complex64)
         _conjugates(self.nodes, *tables, frequency, taper, out.view(np.float32))
         return out
 
@@ -195,6 +196,11 @@ class RatioBank:
         """
         frequency = np.arange(seconds * rate) / seconds
         return self.ratios_at(frequency, ramp(frequency, rate, 2 * BAND_TOP * rate))
+
+    def alike_from(self, spread: float) -> float:
+        """Return the frequency above which the members' delays differ by under ``spread`` s."""
+        lag = np.where(self._shape > 1e-3, self.waveforms.delay - self.reference_delay, 0.0)
+        return float(self.nodes[1:][np.ptp(lag, axis=0)[:-1] > spread].max(initial=self.f_low))
 
     def delays_above(self, frequency: float) -> tuple[float, float, float]:
         """Return the reference's longest delay above a frequency, and the members' range of lag."""

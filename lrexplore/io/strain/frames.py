@@ -121,7 +121,7 @@ class _Reader:
     def __call__(self, first: int, last: int) -> Array:
         if (series := self._series) is None:
             return _read(self._frame, self._copy, first, last)
-        return np.array(series.data.data[first:last])
+        return np.asarray(series.data.data[first:last])
 
     def __reduce__(self) -> tuple[Any, ...]:
         self._leave_memory()

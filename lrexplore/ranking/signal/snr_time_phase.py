@@ -25,11 +25,11 @@ def window_volume(detectors: tuple[str, ...], slack: float) -> float:
 
     Each pair of detectors bounds it by two planes, so it is a convex polytope.
     """
-    from scipy.spatial import ConvexHull, HalfspaceIntersection
-
     windows, count = coincidence_windows(detectors, slack), len(detectors)
     if count < 3:
         return 1.0 if count == 1 else 2 * float(windows[0, 1])
+    from scipy.spatial import ConvexHull, HalfspaceIntersection  # slow to import
+
     axes = np.eye(count)[:, 1:]
     planes = [
         [*(axes[a] - axes[b]), -windows[a, b]] for a in range(count) for b in range(count) if a != b
