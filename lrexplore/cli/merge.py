@@ -2,6 +2,8 @@
 
 import argparse
 
+from lrexplore.cli import options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of ``lrexplore merge``."""
@@ -10,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", help="a preset or TOML file to rank with; needed if the runs' rankings differ"
     )
+    options.add_rankers(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -17,4 +20,6 @@ def run(args: argparse.Namespace) -> None:
     from lrexplore.pipeline.merging import merge
     from lrexplore.results.text import events_text
 
-    print(events_text(merge(args.runs, config=args.config, output=args.output).events(), 10))
+    workers = args.scheduler or args.workers
+    merged = merge(args.runs, config=args.config, output=args.output, workers=workers)
+    print(events_text(merged.events(), 10))

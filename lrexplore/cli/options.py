@@ -21,6 +21,13 @@ def settings(args: argparse.Namespace, base: Config | None = None) -> Config:
     return apply_settings(read_config(args.config, config) if args.config else config, args.set)
 
 
+def add_rankers(parser: argparse.ArgumentParser) -> None:
+    """Declare ``--workers`` and ``--scheduler`` for a command that only ranks."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--workers", type=int, default=1, metavar="N", help="local processes, for a large run")
+    add("--scheduler", metavar="ADDRESS", help="rank on this Dask scheduler")
+
+
 def add_workers(parser: argparse.ArgumentParser) -> None:
     """Declare ``--workers``, ``--scheduler`` and ``--quiet``."""
     add = parser.add_mutually_exclusive_group().add_argument

@@ -10,6 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", metavar="RUN.h5")
     parser.add_argument("-o", "--output", required=True, metavar="NEW.h5", help="run file to write")
     options.add_settings(parser)
+    options.add_rankers(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -20,6 +21,6 @@ def run(args: argparse.Namespace) -> None:
 
     check_output(args.output)
     old = open_run(args.run)
-    new = old.rerank(options.settings(args, old.config))
+    new = old.rerank(options.settings(args, old.config), workers=args.scheduler or args.workers)
     new.save(args.output)
     print(events_text(new.events(), 10))

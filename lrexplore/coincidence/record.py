@@ -34,14 +34,22 @@ class Record(Table):
         order = np.lexsort([self.gps, owner])
         return order, owner[order]
 
-    def of(self, group: int, detector: int) -> "Record":
-        """Return one group's triggers in one detector, in order of time.
+    def rows_of(self, group: int, detector: int) -> "Record":
+        """Return one group's triggers in one detector, in no particular order.
 
         A long run's record is on disk, and this is the way to read it within bounded memory.
         """
         order, owner = self._by_owner
         bounds = np.array([0, 1], owner.dtype) + owner.dtype.type(4 * group + detector)
         return self[order[slice(*np.searchsorted(owner, bounds))]]
+
+    def in_time_order(self) -> "Record":
+        """Return the triggers in order of time."""
+        return self[np.argsort(self.gps, kind="stable")]
+
+    def of(self, group: int, detector: int) -> "Record":
+        """Return `rows_of`, in order of time."""
+        return self.rows_of(group, detector).in_time_order()
 
 
 def thinning_weight(snr: Array, threshold: float) -> Array:

@@ -9,20 +9,21 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from lrexplore import mapped
 from lrexplore._version import __version__
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.record import Record
 from lrexplore.config import Config
 from lrexplore.errors import InputError, SearchWarning
+from lrexplore.executors import executor_for
 from lrexplore.io.files import PathLike, check_output
 from lrexplore.io.segments import coalesced
-from lrexplore.pipeline.describing import describe_task
+from lrexplore.pipeline.describing import described
 from lrexplore.pipeline.joining import Layout, Part, check_alike, check_injections, distinct_rows
 from lrexplore.pipeline.plan import Batch
-from lrexplore.pipeline.tasks import unpacked
+from lrexplore.pipeline.workers import Workers
 from lrexplore.ranking.observation import Observation, typical_psd
 from lrexplore.results.details import Details
 from lrexplore.results.pieces import collect, pieces_of
@@ -91,22 +92,36 @@ def _record_pieces(runs: Sequence[Given], layout: Layout) -> Iterator[Record]:
             )
 
 
-def _observation(runs: Sequence[Given], layout: Layout, config: Config) -> Observation:
+def _place(whole: Array, part: Array, rows: Array, second: Array, third: Array) -> None:
+    """Copy a part's array into these places along the three axes of the merged run's."""
+    for slab in mapped.slabs(part):
+        whole[np.ix_(rows[slab], second, third)] = part[slab]
+        mapped.release(whole)
+
+
+def _observation(
+    runs: Sequence[Given], layout: Layout, config: Config, workers: Any
+) -> Observation:
     epochs, detectors, first = layout.epochs, len(layout.detectors), layout.parts[0].observation
-    psd = np.full((len(epochs), detectors, first.psd.shape[2]), np.inf)
-    horizon = np.zeros((len(epochs), detectors, len(layout.bank)), first.horizon.dtype)
+    psd = mapped.zeros((len(epochs), detectors, first.psd.shape[2]), float)
+    for slab in mapped.slabs(psd):
+        psd[slab] = np.inf
+    horizon = mapped.zeros((len(epochs), detectors, len(layout.bank)), first.horizon.dtype)
     seconds = epochs.seconds
-    counts = np.zeros((len(seconds), len(layout.edges) - 1, detectors), first.counts.dtype)
+    counts = mapped.zeros((len(seconds), len(layout.edges) - 1, detectors), first.counts.dtype)
     # As in one search, the lightest templates' task gives the PSD. So their part comes last.
     for index in np.argsort([-groups.min() for groups in layout.groups]):
         own, rows = layout.parts[index].observation, layout.epoch_rows[index]
         columns, at = layout.columns[index], np.searchsorted(seconds, own.epochs.seconds)
-        psd[np.ix_(rows, columns)] = own.psd
-        horizon[np.ix_(rows, columns, layout.templates[index])] = own.horizon
-        counts[np.ix_(at, layout.groups[index], columns)] = own.counts
+        _place(psd, own.psd, rows, columns, np.arange(psd.shape[2]))
+        _place(horizon, own.horizon, rows, columns, layout.templates[index])
+        _place(counts, own.counts, at, layout.groups[index], columns)
     # The signal model belongs to the typical noise of the whole time, so it is measured again.
-    with threadpool_limits(1):
-        model = describe_task(Batch(layout.bank, 0, layout.edges), typical_psd(psd, epochs), config)
+    with executor_for(workers) as (executor, count):
+        pool = Workers(executor, count, checkpoint=None, progress=False)
+        model = described(
+            Batch(layout.bank, 0, layout.edges), typical_psd(psd, epochs), config, pool
+        )
     return Observation(
         layout.detectors,
         config,
@@ -117,7 +132,7 @@ def _observation(runs: Sequence[Given], layout: Layout, config: Config) -> Obser
         horizon,
         counts,
         collect(_record_pieces(runs, layout)),
-        **unpacked("model", [model]),
+        **model,
     )
 
 
@@ -206,6 +221,7 @@ def merge(
     *,
     config: Config | PathLike | None = None,
     output: PathLike | None = None,
+    workers: Any = 1,
 ) -> Run:
     """Join runs into one, with a common background and false-alarm rate.
 
@@ -218,6 +234,7 @@ def merge(
             only if the runs are ranked differently.
         output: Save the run here. The file appears only once it is complete, and the runs that
             were given are never changed.
+        workers: Who measures the signal model and ranks, as in `Run.rerank`.
     """
     runs = [runs] if isinstance(runs, Run | str | os.PathLike) else list(runs)
     if len(runs) < 2:
@@ -234,14 +251,16 @@ def merge(
     campaign, (candidates, details) = _campaign(layout), _zero_lag(layout)
     planted = [part.products.planted for part in parts if part.products.planted is not None]
     products = Products(
-        CandidateStore(_observation(runs, layout, own_config), candidates, _slides(layout)),
+        CandidateStore(
+            _observation(runs, layout, own_config, workers), candidates, _slides(layout)
+        ),
         _notes(layout),
         _provenance(parts),
         details,
         campaign,
         distinct_rows(planted)[0] if planted else None,
     )
-    run = Run(products, ranking)
+    run = Run(products, ranking).rerank(workers=workers)
     if target:
         run.save(target)
     return run

@@ -3,10 +3,9 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -24,12 +23,12 @@ from lrexplore.limits import MAX_TEMPLATES, check_limit
 from lrexplore.ranking.cache import Budget
 from lrexplore.ranking.observation import Epochs
 
-_TEMPLATES_PER_TASK = 2048
+TEMPLATES_PER_TASK = 2048
 # Each filter task conditions its epoch anew, which takes as long as filtering 200 templates. So
 # tasks grow to this size, as long as there are still enough of them to share among a few cores.
 _LARGEST_TASK, _ENOUGH_TASKS = 8192, 16
 _FEWEST_TASKS = 4
-_KEPT_BYTES = 1.5e8  # of whitened strain, for later tasks in the same process: about an hour
+_KEPT_BYTES = 1.5e8  # of whitened strain: about an hour
 # With a known PSD, a segment too short for an estimate is searched up to where whitening fades it.
 _SHORTEST_WITH_PSD, _EDGE_WITH_PSD = 3, 1  # s
 
@@ -48,11 +47,8 @@ class Stretch:
     slides: int
     lead: int
     config: Config
-    kept: Budget | None = None
-    """Whitened data by epoch. They stay behind when a task goes to another process."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"kept": None}
+    kept: Budget = field(default_factory=lambda: Budget(0))
+    """Whitened data by epoch, for later tasks in the same process."""
 
     def _condition(self) -> dict[str, Whitened]:
         return {
@@ -62,7 +58,7 @@ class Stretch:
 
     def conditioned(self) -> dict[str, Whitened]:
         """Return the whitened data of each operating detector."""
-        data = (self.kept or Budget(0)).get(
+        data = self.kept.get(
             self.epoch,
             self._condition,
             lambda kept: sum(one.samples.nbytes for one in kept.values()),
@@ -92,6 +88,15 @@ class Batch:
     def groups(self) -> range:
         """The numbers of the groups."""
         return range(self.first_group, self.first_group + len(self.edges) - 1)
+
+    def split(self, count: int) -> list["Batch"]:
+        """Return so many batches of about equal size, or fewer if the groups run out."""
+        rows = self.edges - self.edges[0]
+        cuts = np.unique(np.searchsorted(rows, np.linspace(0, len(self.bank), count + 1)))
+        return [
+            Batch(self.bank[rows[a] : rows[b]], self.first_group + int(a), self.edges[a : b + 1])
+            for a, b in pairwise(cuts)
+        ]
 
 
 def _searchable(source: StrainSource, config: Config) -> tuple[list[tuple[int, int]], list[Note]]:
@@ -182,24 +187,14 @@ class Plan:
         """All groups as one batch."""
         return Batch(self.bank, 0, np.searchsorted(self.group, np.arange(self.group[-1] + 2)))
 
-    def batches(self, least: int = 1) -> list[Batch]:
-        """Return batches of a few thousand templates; ``least`` or more, if there are groups."""
-        return self._split(max(math.ceil(len(self.bank) / _TEMPLATES_PER_TASK), least))
-
-    def _split(self, count: int) -> list[Batch]:
-        edges = self.whole.edges
-        cuts = np.unique(np.searchsorted(edges, np.linspace(0, len(self.bank), count + 1)))
-        return [
-            Batch(self.bank[slice(edges[a], edges[b])], int(a), edges[a : b + 1])
-            for a, b in pairwise(cuts)
-        ]
-
     @cached_property
     def filter_batches(self) -> list[Batch]:
         """The batches of the filter stage, small enough that a short search fills the cores."""
         templates, epochs = len(self.bank), len(self.epochs)
-        usual = min(templates / _TEMPLATES_PER_TASK, _ENOUGH_TASKS / epochs)
-        return self._split(math.ceil(max(usual, templates / _LARGEST_TASK, _FEWEST_TASKS / epochs)))
+        usual = min(templates / TEMPLATES_PER_TASK, _ENOUGH_TASKS / epochs)
+        return self.whole.split(
+            math.ceil(max(usual, templates / _LARGEST_TASK, _FEWEST_TASKS / epochs))
+        )
 
     @cached_property
     def lead(self) -> int:

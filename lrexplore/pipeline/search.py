@@ -12,6 +12,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from lrexplore import mapped
 from lrexplore._version import __version__
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
@@ -22,6 +23,7 @@ from lrexplore.config import FILTER_SETTINGS, Config
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.display import notice_stream
 from lrexplore.errors import InputError
+from lrexplore.executors import executor_for, threads_for
 from lrexplore.filtering.engine.blocks import filter_blocks
 from lrexplore.io.banks import read_bank
 from lrexplore.io.cache import content_digest, scratch_folder
@@ -30,7 +32,7 @@ from lrexplore.io.injections import read_injections
 from lrexplore.io.settings import read_config
 from lrexplore.limits import MAX_INJECTIONS, check_limit
 from lrexplore.pipeline.checkpoint import Checkpoint
-from lrexplore.pipeline.describing import describe_task
+from lrexplore.pipeline.describing import described
 from lrexplore.pipeline.details import detail_task
 from lrexplore.pipeline.forecast import forecast
 from lrexplore.pipeline.injecting import injection_task
@@ -43,10 +45,10 @@ from lrexplore.pipeline.inputs import (
 )
 from lrexplore.pipeline.plan import Plan
 from lrexplore.pipeline.tasks import Result, filter_task, unpacked
-from lrexplore.pipeline.workers import Workers, executor_for, threads_for
+from lrexplore.pipeline.workers import Workers
 from lrexplore.ranking.observation import Observation, typical_psd
 from lrexplore.results.details import Details, worth_keeping
-from lrexplore.results.pieces import collect
+from lrexplore.results.pieces import collect, workers_for
 from lrexplore.results.products import Campaign, Notes, Products
 from lrexplore.results.reopening import PROVENANCE_KEY, directions
 from lrexplore.results.run import Run
@@ -70,13 +72,13 @@ def _in_trial_order(candidates: Candidates) -> Candidates:
 
 
 class _Filtered(NamedTuple):
-    """The results of the filter tasks, by batch and then epoch, and of the groups' description.
+    """The results of the filter tasks, by batch and then epoch, and the groups' description.
 
     ``psd`` is [epoch, detector, frequency].
     """
 
     results: list[Result]
-    described: list[Result]
+    model: dict[str, Array]
     psd: Array
 
 
@@ -90,26 +92,30 @@ def _filter(plan: Plan, workers: Workers) -> _Filtered:
             for stretch in stretches
         },
     )
-    psd = np.array([one.pop("psd") for one in results[: len(stretches)]])
-    typical = typical_psd(psd, plan.epochs)
-    described = workers.run(
-        "signal model",
-        {
-            f"model-{batch.first_group}": partial(describe_task, batch, typical, plan.config)
-            for batch in plan.batches(least=4)[::-1]  # the workers still hold the last waveforms
-        },
+    psd = mapped.zeros((len(stretches), *results[0]["psd"].shape), float)
+    for slab in mapped.slabs(psd):
+        psd[slab] = [one.pop("psd") for one in results[slab]]
+    model = described(plan.whole, typical_psd(psd, plan.epochs), plan.config, workers)
+    return _Filtered(results, model, psd)
+
+
+def _horizons_and_counts(plan: Plan, results: list[Result]) -> tuple[Array, Array]:
+    epochs, detectors = plan.epochs, len(plan.detectors)
+    horizon = mapped.zeros((len(epochs), detectors, len(plan.bank)), np.float32)
+    counts = mapped.zeros(
+        (int(epochs.duration.sum()), len(plan.whole.groups), detectors), np.uint16
     )
-    return _Filtered(results, described[::-1], psd)
+    for epoch, end in enumerate(np.cumsum(epochs.duration)):
+        own = results[epoch :: len(epochs)]
+        horizon[epoch] = np.concatenate([one.pop("horizon") for one in own], axis=1)
+        seconds = slice(end - epochs.duration[epoch], end)
+        counts[seconds] = np.concatenate([one.pop("counts") for one in own], axis=1)
+        mapped.release(horizon, counts)
+    return horizon, counts
 
 
 def _merge(plan: Plan, filtered: _Filtered) -> tuple[CandidateStore, Notes]:
-    results, epochs = filtered.results, len(plan.epochs)
-
-    def joined(name: str) -> list[Array]:
-        return [
-            np.concatenate([r.pop(name) for r in results[e::epochs]], axis=1) for e in range(epochs)
-        ]
-
+    results = filtered.results
     found = _in_trial_order(Candidates(plan.detectors, **unpacked("candidates", results)))
     slid = int(np.searchsorted(found.trial, 1))
     observation = Observation(
@@ -119,10 +125,9 @@ def _merge(plan: Plan, filtered: _Filtered) -> tuple[CandidateStore, Notes]:
         plan.group,
         plan.epochs,
         filtered.psd,
-        np.array(joined("horizon")),
-        np.concatenate(joined("counts")),
+        *_horizons_and_counts(plan, results),
         collect(Record(**unpacked("record", [one])) for one in results),
-        **unpacked("model", filtered.described),
+        **filtered.model,
     )
     gates = np.unique(np.concatenate([one["gates"] for one in results]), axis=0)
     return CandidateStore(observation, found[:slid], found[slid:]), _notes(plan, gates)
@@ -262,7 +267,7 @@ def search(
         output: Save the run here. Finished tasks are kept beside it until then, so the same
             call goes on after an interruption.
         workers: A number of processes (all usable cores by default), or a Dask client or
-            scheduler address.
+            scheduler address. They filter, and also rank if the run is large.
         progress: Show progress bars, on standard error or in the notebook.
     """
     began = time.perf_counter()
@@ -311,8 +316,11 @@ def search(
     # The results grow with the data, so the pool has ended before they are read and ranked.
     planted = strain.signals if simulated else None
     products = Products(*_merge(plan, filtered), {}, campaign=campaign, planted=planted)
+    run = Run(products, config)
+    if (rankers := workers_for(products.store.observation.record, workers)) != 1:
+        run._ranked_by(rankers)
     with threads_for(count) as pool.executor:
-        details = _details(plan, Run(products, config), pool)
+        details = _details(plan, run, pool)
 
     packages = ("lalsuite", "numpy", "scipy", "numba")
     provenance = {
@@ -323,7 +331,7 @@ def search(
         "cpu_seconds": pool.cpu_seconds,
         "wall_seconds": time.perf_counter() - began,
     }
-    run = Run(replace(products, provenance=provenance, details=details), config)
+    run._products = replace(products, provenance=provenance, details=details)
     if target:
         run.save(target)
     if checkpoint:

@@ -16,6 +16,14 @@ class Cache:
         self._lock = RLock()  # panels rank in the background while a notebook may rank too
         self._kinds: dict[str, OrderedDict[Hashable, Any]] = {}
 
+    def holds(self, kind: str, key: Hashable) -> bool:
+        """Return whether the result for ``key`` is among the last few."""
+        return key in self._kinds.get(kind, ())
+
+    def put(self, kind: str, key: Hashable, result: object) -> None:
+        """Keep a result that was built elsewhere."""
+        self.get(kind, key, lambda: result)
+
     def get(self, kind: str, key: Hashable, build: Callable[[], T]) -> T:
         """Return the result for ``key``, building it if it is not among the last few."""
         with self._lock:
@@ -30,12 +38,16 @@ class Cache:
 class Budget:
     """Keeps results until they fill so many bytes, and builds any others anew each time.
 
-    Ranking goes round all the groups in turn, so dropping the oldest would never give a hit.
+    Ranking goes round all the groups in turn, so dropping the oldest would never give a hit. A
+    copy that goes to another process keeps nothing.
     """
 
     def __init__(self, most_bytes: float) -> None:
         self._room = most_bytes
         self._kept: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Budget, (0,)
 
     def get(self, key: Hashable, build: Callable[[], T], size: Callable[[T], int]) -> T:
         """Return the result for ``key``. ``size`` gives the bytes that a result takes."""

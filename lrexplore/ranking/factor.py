@@ -40,6 +40,18 @@ class SingleTriggers(NamedTuple):
     gps: Array
 
 
+class DistinctTriggers(NamedTuple):
+    """Each of the `SingleTriggers` once, for time slides use them many times over.
+
+    ``first`` lists them by group and detector, and then by time. Those of a group g and a detector
+    d begin at ``edges[4 * g + d]``. ``which`` is every trigger's place in the list.
+    """
+
+    first: Array
+    edges: Array
+    which: Array
+
+
 class Subset(NamedTuple):
     """Some rows, and for each detector 1 if its triggers are kept or else 0."""
 
@@ -86,6 +98,19 @@ class IndexedCandidates:
         row, detector = np.nonzero(self.candidates.snr[: self.originals] > 0)
         snr, gps = self.candidates.snr[row, detector], self.candidates.trigger_gps[row, detector]
         return SingleTriggers(row, detector, self.group[row], snr, gps)
+
+    @cached_property
+    def distinct_triggers(self) -> DistinctTriggers:
+        """The `triggers` without their repeats."""
+        row, detector, group, snr, gps = self.triggers
+        owner, template = 4 * group + detector, self.candidates.template[row]
+        keys = [snr, self.candidates.epoch[row], template, np.rint(gps * 1e4), owner]
+        order = np.lexsort(keys)
+        is_new = np.any([np.diff(key[order], prepend=-1) != 0 for key in keys], axis=0)
+        which = np.empty(len(order), np.intp)
+        which[order] = np.cumsum(is_new) - 1
+        first, owners = order[is_new], np.arange(4 * len(self.observation.group_sizes) + 1)
+        return DistinctTriggers(first, np.searchsorted(owner[first], owners), which)
 
     def position(self, kind: str) -> Position:
         """Return where the triggers lie on the ρ–ξ² grid."""

@@ -151,7 +151,7 @@ class LikelihoodRatio:
             SinglePenalty(config),
         ]
         if config.template_rates:
-            factors.append(shared(NoiseTemplate, counted, removed))
+            factors.append(NoiseTemplate(self.background))
         if config.subthreshold:
             factors.append(Subthreshold(models.network))
         if config.glitch_test:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lrexplore import mapped
 from lrexplore.arrays import Array, Table
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.record import Record
@@ -110,7 +111,18 @@ class Observation:
     @cached_property
     def group_horizon(self) -> Array:
         """Mean horizon distance in Mpc, [epoch, group, detector]."""
-        return np.ascontiguousarray(self.group_mean(self.horizon, axis=2).transpose(0, 2, 1))
+        means = [self.group_mean(self.horizon[slab], axis=2) for slab in mapped.slabs(self.horizon)]
+        return np.ascontiguousarray(np.concatenate(means).transpose(0, 2, 1))
+
+    @cached_property
+    def epoch_counts(self) -> Array:
+        """The number of triggers, [epoch, group, detector]."""
+        epoch = np.repeat(np.arange(len(self.epochs)), self.epochs.duration)
+        totals = np.zeros((len(self.epochs), *self.counts.shape[1:]), np.int32)
+        for slab in mapped.slabs(self.counts):
+            present, firsts = np.unique(epoch[slab], return_index=True)
+            totals[present] += np.add.reduceat(self.counts[slab], firsts, dtype=np.int32)
+        return totals
 
     @property
     def live_time(self) -> float:
@@ -134,6 +146,7 @@ def typical_psd(psd: Array, epochs: Epochs) -> Array:
             np.sort(psd[on, d], axis=0)[(on.sum() - 1) // 2],
         )
         typical.append(np.where(np.isinf(median), lower, median))
+    mapped.release(psd)
     return np.array(typical)
 
 

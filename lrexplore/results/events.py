@@ -12,7 +12,7 @@ from lrexplore.filtering.triggers import XI2_KINDS
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal.xi2 import ranked_kind
 from lrexplore.results.products import Notes
-from lrexplore.significance.assessment import Assessment
+from lrexplore.significance.assessment import Assessment, near
 from lrexplore.simulate.injections import Injections
 
 TERM_PREFIX = "term_"
@@ -67,8 +67,8 @@ def events_table(assessment: Assessment, notes: Notes) -> pd.DataFrame:
     store, rows, far = assessment.store, assessment.rows, assessment.far
     observation, found = store.observation, store.candidates[rows]
     ranked = store.zero_lag.rows.detector_set[assessment.scores.best[rows]]
-    gap = np.abs(found.gps[:, None] - np.array(assessment.ratio.removed)).min(
-        axis=1, initial=np.inf
+    removed = near(
+        found.gps, np.array(assessment.ratio.removed), assessment.config.removal_window / 2
     )
     return pd.DataFrame(
         {
@@ -82,7 +82,7 @@ def events_table(assessment: Assessment, notes: Notes) -> pd.DataFrame:
             "p_astro": assessment.p_astro,
             **trigger_columns(found, observation, assessment.config),
             "ranked_detectors": detector_names(found.detectors, ranked),
-            "removed": gap < assessment.config.removal_window / 2,
+            "removed": removed,
             "flags": _flags(found.gps, notes),
             "candidate": rows,
             **term_columns(assessment.scores.terms(rows)),

@@ -15,13 +15,12 @@ from lrexplore.models.noise_density import NoiseSnr, NoiseXi2
 from lrexplore.models.ratios import GlitchTest
 from lrexplore.ranking.factor import Amendment, Factor, IndexedCandidates
 from lrexplore.ranking.grid import Grid, interpolate
-from lrexplore.ranking.noise.template_rates import relative_rate
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal.population import with_neighbours
 from lrexplore.ranking.signal.template_prior import TemplatePrior
 from lrexplore.ranking.signal.xi2 import LOWEST_LN_DENSITY
 from lrexplore.ranking.signal.xi2_model import ranked_kind
-from lrexplore.results.run_models import RunModels, check_term, detector_column, template_counts
+from lrexplore.results.run_models import RunModels, check_term, detector_column
 
 _PER_TRIGGER = ("signal_xi2", "noise_snr", "noise_xi2", "noise_template", "glitch_test")
 _OF_OPERATING = ("signal_detectors", "noise_detectors", "subthreshold")
@@ -136,9 +135,7 @@ class HandedBack(Amendment):
             return interpolate(tables.astype(np.float32), 0 * row, x[at], y[at]) - ln_xi2[at]
         if self.name == "noise_template":  # keeping what leaving out its own seconds changes
             template, sizes = table.template[row], observation.group_sizes[group]
-            mean = factor._counted(factor._by_group, 4 * group + column, gps, 0.0) / sizes
-            counts = template_counts(factor, template, column, gps)
-            own = relative_rate(counts, mean, factor.gaussian[template, column])
+            own = factor.with_own_seconds(template, column, gps)
             theirs = model.logpdf(template - observation.group_edges[group]) + np.log(sizes)
             return np.asarray(factor.evaluate(each)[at] + np.log(own) - theirs)
         xi2 = table.xi2(factor.background.kind)[row, column]

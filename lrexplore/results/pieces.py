@@ -16,12 +16,12 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.record import Record
-from lrexplore.errors import InputError
-from lrexplore.io.files import one_line
+from lrexplore.mapped import no_room
 
 ROWS_PER_PIECE = 400_000
 """13 MB. A record of just one piece stays in memory."""
 
+_WORTH_WORKERS = 10_000_000  # recorded triggers; fewer are ranked before a pool has started
 _COLUMNS = frozenset(field.name for field in fields(Record))
 
 
@@ -52,10 +52,7 @@ class RecordOnDisk(Record):
                 self._append(piece)
             file.flush()
         except OSError as error:
-            raise InputError(
-                f"cannot keep this run's triggers in {tempfile.gettempdir()}: {one_line(error)}; "
-                "set TMPDIR to a folder with as much room as the run file takes"
-            ) from None
+            raise no_room(error) from None
 
     def _append(self, piece: Record) -> None:
         columns, owner = piece.columns(), _owner(piece.group, piece.detector)
@@ -81,12 +78,10 @@ class RecordOnDisk(Record):
         """Yield all rows, a piece at a time."""
         return (self._read([piece.edges[[0, -1]].tolist()]) for piece in self._index)
 
-    def of(self, group: int, detector: int) -> Record:
-        """Return one group's triggers in one detector, in order of time."""
+    def rows_of(self, group: int, detector: int) -> Record:
         bounds = _owner(group, detector) + np.arange(2)
         spans = [one.edges[np.searchsorted(one.owners, bounds)].tolist() for one in self._index]
-        found = self._read(span for span in spans if span[0] < span[1])
-        return found[np.argsort(found.gps, kind="stable")]
+        return self._read(span for span in spans if span[0] < span[1])
 
     def __getattribute__(self, name: str) -> Any:
         if name not in _COLUMNS:
@@ -105,6 +100,11 @@ class RecordOnDisk(Record):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return collect, (list(self.pieces()),)
+
+
+def workers_for(record: Record, workers: Any) -> Any:
+    """Return the ``workers`` that a user offers if the record is large, or else 1."""
+    return workers if len(record) >= _WORTH_WORKERS else 1
 
 
 def pieces_of(record: Record) -> Iterable[Record]:

@@ -14,10 +14,12 @@ from lrexplore.coincidence.candidates import Candidates
 from lrexplore.config import FILTER_SETTINGS, TERMS, Config
 from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
+from lrexplore.executors import executor_for
 from lrexplore.io.files import PathLike
 from lrexplore.io.settings import read_config
 from lrexplore.ranking.factor import Factor
 from lrexplore.ranking.observation import Observation
+from lrexplore.ranking.spreading import spread_over
 from lrexplore.results import events, missed, on_demand
 from lrexplore.results.details import Detail
 from lrexplore.results.handing_back import HandedBack, with_models
@@ -120,12 +122,19 @@ class Run:
         campaign = self._campaign
         return recover(campaign.injections, self._products.injected, self._assessment)
 
+    def _ranked_by(self, workers: Any) -> "Run":
+        """Work out the ranking, the rates and the injections' fate now, with these workers."""
+        with executor_for(workers) as pool, spread_over(*pool):
+            _ = self._recovery if self._products.campaign else self._assessment
+        return self
+
     def rerank(
         self,
         config: Config | PathLike | None = None,
         *,
         factors: Sequence[Factor] | None = None,
         models: Mapping[Any, Any] | None = None,
+        workers: Any = 1,
         **settings: Any,
     ) -> "Run":
         """Return the same data ranked in another way, with new false-alarm rates and VT.
@@ -138,6 +147,8 @@ class Run:
                 name, ``(name, group)`` or ``(name, group, detector)``, with ``None`` for any. A
                 model that names detectors counts for just that set; a list may hold several.
                 Any object with the ``logpdf`` of the term's class in `models` will do.
+            workers: A number of processes, None for all usable cores, or a Dask client or
+                scheduler address. They pay for runs of a gigabyte or so, and change no result.
             **settings: Any settings of `Config` that need no new filtering. ``population`` may
                 also be a `models.TemplatePrior`, or a function for its ``from_function``.
 
@@ -178,7 +189,8 @@ class Run:
         for given in (models, {"population": population} if is_model else None):
             if given is not None:
                 factors = with_models(factors, given, self._observation, config)
-        return Run(self._products, config, factors)
+        run = Run(self._products, config, factors)
+        return run if workers == 1 else run._ranked_by(workers)
 
     def model(
         self,

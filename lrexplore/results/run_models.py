@@ -19,7 +19,6 @@ from lrexplore.models.noise_rates import NoiseDetectors, NoiseRate, NoiseTemplat
 from lrexplore.models.ratios import GlitchTest, SinglePenalty, Subthreshold
 from lrexplore.models.significance import FarCurve
 from lrexplore.models.time_phase import NoiseTimePhase, SignalSnrTimePhase
-from lrexplore.ranking.noise import template_rates
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal import subthreshold
 from lrexplore.ranking.signal.population import PopulationModel
@@ -183,7 +182,7 @@ class RunModels:
         return signal_xi2_model(self.observation, self.config, self.group, self.column)
 
     def subthreshold(self) -> Subthreshold:
-        quiet = subthreshold.Subthreshold(self._shared.network).quiet[self.epoch, self.group]
+        quiet = subthreshold.Subthreshold(self._shared.network).quiet(self.epoch, self.group)
         return Subthreshold(*self._in_network(self.operating))._known(_quiet=quiet[self._sets])
 
     def noise_rate(self) -> NoiseRate:
@@ -228,10 +227,10 @@ class RunModels:
         return self._from_record(NoiseXi2)
 
     def noise_template(self) -> NoiseTemplate:
-        removed = self.run._assessment.ratio.removed
-        factor = template_rates.NoiseTemplate(self.observation, self.config, removed)
+        background = self.run._assessment.ratio.background
         rows = np.arange(len(self.observation.bank))[self._members]
-        counts = template_counts(factor, rows, self.column, np.full(len(rows), self.gps))
+        period, gps = int(background.period(np.array(self.gps))), np.full(len(rows), self.gps)
+        counts = background.of(self.group, self.column).counts(period, rows, gps, half=0.0)[0]
         return NoiseTemplate(counts, self.observation.frequency_moments[rows, self.column, 1])
 
     def glitch_test(self) -> GlitchTest:
@@ -243,8 +242,3 @@ class RunModels:
     def far(self) -> FarCurve:
         curve = self.run._assessment.model.curve
         return FarCurve(curve.levels, curve.rate)
-
-
-def template_counts(factor: Any, template: Array, column: Array | int, gps: Array) -> Array:
-    """Return the recorded triggers that `template_rates.NoiseTemplate` holds of some templates."""
-    return np.asarray(factor._counted(factor._by_template, 4 * template + column, gps, 0.0))

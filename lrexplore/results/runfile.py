@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from lrexplore import mapped
 from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.coincidence.candidates import Candidates
@@ -31,16 +32,8 @@ FORMAT = "lrexplore run"
 FORMAT_VERSION = 2
 
 _CHUNK_ROWS = 16_384  # of a large record; each chunk has its own checksum
-_ARRAYS = (
-    "group",
-    "psd",
-    "horizon",
-    "counts",
-    "xi2_moments",
-    "frequency_moments",
-    "neighbours",
-    "neighbour_match",
-)
+_ARRAYS = ("group", "xi2_moments", "frequency_moments", "neighbours", "neighbour_match")
+_GROWING = ("psd", "horizon", "counts")  # with the searched time, so they may not fit in memory
 
 
 class Stored(NamedTuple):
@@ -68,6 +61,26 @@ def _write_record(group: h5py.Group, record: Record) -> None:
         for name, column in piece.columns().items():
             group[name][written : written + len(piece)] = column
         written += len(piece)
+
+
+def _write_growing(file: h5py.File, name: str, values: Array) -> None:
+    chunks = values[next(mapped.slabs(values))].shape
+    dataset = file.create_dataset(name, values.shape, values.dtype, chunks=chunks, fletcher32=True)
+    for slab in mapped.slabs(values):
+        dataset[slab] = values[slab]
+
+
+def _read_growing(group: h5py.Group, name: str) -> Array:
+    """Read an array into a temporary file if it is large. It may be as large as the file is."""
+    dataset = member(group, name)
+    if not isinstance(dataset, h5py.Dataset) or dataset.ndim != 3:
+        raise KeyError(name)
+    if dataset.nbytes > group.file.id.get_filesize():
+        datasets(group, [name])  # checks the limit
+    values = mapped.zeros(dataset.shape, read_column(dataset, slice(0)).dtype)
+    for slab in mapped.slabs(values):
+        values[slab] = read_column(dataset, slab)
+    return values
 
 
 def _record_pieces(file: h5py.File) -> Iterator[Record]:
@@ -117,6 +130,8 @@ def write_run(path: PathLike, stored: Stored) -> None:
             if table is not None:
                 write_table(file.create_group(name), table)
         _write_record(file.create_group("record"), observation.record)
+        for name in _GROWING:
+            _write_growing(file, f"observation/{name}", getattr(observation, name))
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=bool(values.size))
 
@@ -142,6 +157,7 @@ def _read(file: h5py.File, with_record: bool) -> Stored:
     config = Config().replace(**earlier | description["config"])
     candidates = table("candidates", Candidates)
     measured = columns(part("observation"), list(_ARRAYS))
+    measured |= {name: _read_growing(part("observation"), name) for name in _GROWING}
     rows = _record_pieces(file)
     observation = Observation(
         detectors=candidates.detectors,

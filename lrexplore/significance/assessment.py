@@ -12,7 +12,7 @@ from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.config import Config
 from lrexplore.ranking.factor import Factor
-from lrexplore.ranking.likelihood import NOISE_TERMS, SIGNAL_TERMS, LikelihoodRatio, WithSubsets
+from lrexplore.ranking.likelihood import NOISE_TERMS, SIGNAL_TERMS, LikelihoodRatio
 from lrexplore.ranking.noise.contamination import times_to_remove
 from lrexplore.significance.cautions import warn_of_missing_measurements, warn_of_unmodelled_xi2
 from lrexplore.significance.clustering import cluster
@@ -65,6 +65,8 @@ class Assessment:
         self.store, self.ratio, self.config = store, ratio, ratio.config
         self.slides = store.slide_count if slides is None else slides
         candidates = store.candidates
+        draws, ln_drawn = store.draws(self.config.noise_draws)
+        ratio.background.prepare([store.zero_lag.rows, draws.rows, store.first_piece.rows])
         self.scores = ratio(store.zero_lag)
         rows = cluster(
             candidates.trial, candidates.gps, self.scores.ln_lr, self.config.cluster_window
@@ -74,7 +76,6 @@ class Assessment:
         self.ln_lr, self.gps = self.scores.ln_lr[self.rows], candidates.gps[self.rows]
         self.is_single = candidates.is_single[self.rows]
 
-        draws, ln_drawn = store.draws(self.config.noise_draws)
         ln_lr, single = ratio(draws).ln_lr, draws.candidates.is_single
         noise = ratio.rates.expected * np.exp(-ratio.ln_density(draws, NOISE_TERMS) - ln_drawn)
         signal = special.softmax(ratio.ln_density(draws, SIGNAL_TERMS) - ln_drawn)
@@ -89,17 +90,17 @@ class Assessment:
         """The rates, and which of ``rows`` were kept out of them as likelier signal than noise."""
         self.far = self.model.curve(self.ln_lr)
 
-    def _ranked(self, piece: WithSubsets) -> _Slid:
-        slid = piece.candidates
-        times = np.take_along_axis(slid.trigger_gps, np.argsort(-slid.snr, axis=1), axis=1)
-        times = np.where(np.sort(slid.seen, axis=1)[:, ::-1], times, times[:, :1])
-        return _Slid(slid.trial, slid.gps, self.ratio(piece).ln_lr, times)
-
     def _slid(self, first: int, last: int) -> _Slid:
-        pieces = [self._ranked(piece) for piece in self.store.slide_pieces(last)]
-        every = _Slid(*map(np.concatenate, zip(*pieces, strict=True)))
-        wanted = slice(*np.searchsorted(every.slide, [first, last + 1]))
-        return _Slid(*(column[wanted] for column in every))
+        store, slides = self.store, self.store.slides
+        count = store.rows_until(max(last, store.first_piece_slides))
+        ln_lr, trigger_gps = np.empty(count), np.empty((count, len(slides.detectors)))
+        for rows, piece in store.slide_pieces(last):
+            slid = piece.candidates
+            times = np.take_along_axis(slid.trigger_gps, np.argsort(-slid.snr, axis=1), axis=1)
+            trigger_gps[rows] = np.where(np.sort(slid.seen, axis=1)[:, ::-1], times, times[:, :1])
+            ln_lr[rows] = self.ratio(piece).ln_lr
+        wanted = slice(store.rows_until(first - 1), store.rows_until(last))
+        return _Slid(slides.trial[wanted], slides.gps[wanted], ln_lr[wanted], trigger_gps[wanted])
 
     def _surviving(self, slid: _Slid, signal_gps: Array) -> Counted:
         """Cluster the slid candidates that hold no trigger of a signal."""

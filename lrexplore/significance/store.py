@@ -62,29 +62,35 @@ class CandidateStore:
         )
 
     @cached_property
-    def _piece_ends(self) -> Array:
-        """The last slide index of each piece. The first slide is never split."""
-        full = self.slides.trial[_ROWS_PER_PIECE::_ROWS_PER_PIECE]
-        return np.unique(np.append(np.maximum(full - 1, 1), self.slide_count))
-
-    @property
     def first_piece_slides(self) -> int:
-        """How many slides the piece holds that stays ready between rankings."""
-        return int(self._piece_ends[0])
+        """How many slides the piece holds that stays ready between rankings: one at least."""
+        if len(self.slides) <= _ROWS_PER_PIECE:
+            return self.slide_count
+        return max(int(self.slides.trial[_ROWS_PER_PIECE]) - 1, 1)
 
-    def _piece(self, first: int, last: int) -> WithSubsets:
-        slid = self.slides[slice(*np.searchsorted(self.slides.trial, [first, last + 1]))]
+    def rows_until(self, slide: int) -> int:
+        """Return how many rows the slides up to and including this one have."""
+        return int(np.searchsorted(self.slides.trial, slide + 1))
+
+    def _piece(self, rows: Array | slice) -> WithSubsets:
+        slid = self.slides[rows]
         epochs = self.observation.epochs[slid.epoch]
         before = slid.unslid(epochs.start, epochs.duration, epochs.operating)
         return WithSubsets(replace(slid, slid_from=before), self.observation)
 
     @cached_property
-    def _first_piece(self) -> WithSubsets:
-        return self._piece(1, self.first_piece_slides)
+    def first_piece(self) -> WithSubsets:
+        """The candidates of the first `first_piece_slides` slides."""
+        return self._piece(slice(self.rows_until(self.first_piece_slides)))
 
-    def slide_pieces(self, last: int) -> Iterator[WithSubsets]:
-        """Yield whole slides, a piece at a time, until slide ``last`` is among them."""
-        yield self._first_piece
-        for previous, end in zip(self._piece_ends, self._piece_ends[1:], strict=False):
-            if previous < last:
-                yield self._piece(int(previous) + 1, int(end))
+    def slide_pieces(self, last: int) -> Iterator[tuple[Array, WithSubsets]]:
+        """Yield rows of `slides` and their candidates, until all up to slide ``last`` are covered.
+
+        Later pieces hold few groups each, so that together they need the record only once.
+        """
+        first = len(self.first_piece.candidates)
+        yield np.arange(first), self.first_piece
+        later = first + np.argsort(self.slides.template[first : self.rows_until(last)])
+        for start in range(0, len(later), _ROWS_PER_PIECE):
+            rows = np.sort(later[start : start + _ROWS_PER_PIECE])
+            yield rows, self._piece(rows)

@@ -90,7 +90,7 @@ def test_idq_lowers_triggers_at_their_true_times_in_the_data_and_the_slides(run)
         set(events["term_idq"]) <= {0, -49}
         and loudest["candidate"] not in events["candidate"][:3].values
     )
-    slid = next(run._products.store.slide_pieces(1)).candidates
+    slid = run._products.store.first_piece.candidates
     lowered = idq(slid, run._observation) < 0
     assert lowered.any() and np.ptp(slid.trigger_gps[lowered, 0]) < 1.3
     with pytest.raises(lx.InputError, match="does not cover"):

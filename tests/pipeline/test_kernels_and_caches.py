@@ -90,7 +90,7 @@ def test_cached_waveforms_are_exact_bounded_and_survive_damage(tmp_path, monkeyp
 
 BUSY_POOL = """
 import time
-from lrexplore.pipeline.workers import executor_for
+from lrexplore.executors import executor_for
 with executor_for(2) as (pool, _):
     pool.submit(int).result()
     busy = [pool.submit(time.sleep, 300) for _ in range(2)]

@@ -11,9 +11,11 @@ import pandas as pd
 import pytest
 
 import lrexplore as lx
+from lrexplore import executors
 from lrexplore.bank.waveforms import waveform
 from lrexplore.io.strain.writer import write_strain
-from lrexplore.pipeline import checkpoint, workers
+from lrexplore.pipeline import checkpoint
+from lrexplore.results import pieces
 from lrexplore.simulate.signals import optimal_snr
 from validation.common import START
 
@@ -210,11 +212,14 @@ def test_the_same_command_goes_on_after_a_signal(serial, files, tmp_path, sent, 
     assert_same(serial, lx.open_run(output))
 
 
-def test_dask_with_a_worker_killed_midway_equals_serial(serial, files, small_bank, tmp_path):
+def test_dask_with_a_worker_killed_midway_equals_serial(
+    serial, files, small_bank, tmp_path, monkeypatch
+):
     from concurrent.futures import ThreadPoolExecutor
 
-    from distributed import Client, LocalCluster
+    from distributed import Client, LocalCluster, get_task_stream
 
+    monkeypatch.setattr(pieces, "_WORTH_WORKERS", 0)  # so the cluster ranks too
     with (
         LocalCluster(
             n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True
@@ -240,6 +245,10 @@ def test_dask_with_a_worker_killed_midway_equals_serial(serial, files, small_ban
             pair[0].kill()
             assert not running.done()
             assert_same(serial, running.result(timeout=240))
+            with get_task_stream(client) as stream:
+                reranked = serial.rerank("o3", workers=client)
+            assert stream.data
+            assert_same(lx.open_run(tmp_path / "run.h5").rerank("o3"), reranked)
         finally:
             for worker in pair:
                 worker.kill()
@@ -247,12 +256,12 @@ def test_dask_with_a_worker_killed_midway_equals_serial(serial, files, small_ban
 
 
 def test_the_pool_is_sized_from_the_containers_limits(monkeypatch):
-    monkeypatch.setattr(workers.loky, "cpu_count", lambda: 64)
-    monkeypatch.setattr(workers, "_MEMORY_LIMITS", ())
+    monkeypatch.setattr(executors.loky, "cpu_count", lambda: 64)
+    monkeypatch.setattr(executors, "_MEMORY_LIMITS", ())
     monkeypatch.setenv("MEM_LIMIT", str(2 * 2**30))
-    assert workers.usable_cores() == 3
+    assert executors.usable_cores() == 3
     monkeypatch.setenv("CPU_LIMIT", "1.0")
-    assert workers.usable_cores() == 1
+    assert executors.usable_cores() == 1
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,8 @@
+import mmap
 import os
+import signal
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -6,9 +10,11 @@ import pandas as pd
 import pytest
 
 import lrexplore as lx
-from lrexplore import merge
+from lrexplore import mapped, merge
 from lrexplore.cli import main
+from lrexplore.ranking.noise import background
 from lrexplore.results import pieces, runfile
+from lrexplore.significance import store
 
 START = 1_240_000_000
 TIMES = START + np.array([40.4, 170.6])
@@ -123,12 +129,59 @@ def test_an_interrupted_merge_loses_nothing(files, tmp_path, monkeypatch):
     assert before == [path.read_bytes() for path in files.values()]
 
 
-def test_a_record_on_disk_ranks_and_saves_like_one_in_memory(files, merged, tmp_path, monkeypatch):
+KILLED_WHILE_WRITING = """
+import os, signal, sys
+from lrexplore import merge
+from lrexplore.results import runfile
+runfile._write_record = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+merge(sys.argv[2:], output=sys.argv[1])
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_merge_loses_nothing_and_can_be_repeated(files, merged, tmp_path):
+    before, output = [path.read_bytes() for path in files.values()], tmp_path / "all.h5"
+    output.write_text("an earlier result")
+    killed = subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, output, *files.values()])
+    assert killed.returncode == -signal.SIGKILL and output.read_text() == "an earlier result"
+    assert before == [path.read_bytes() for path in files.values()]
+    merge(files.values(), output=output)
+    pd.testing.assert_frame_equal(lx.open_run(output).events(), merged.events())
+
+
+@pytest.mark.slow
+def test_a_pool_ranks_like_one_process(files, merged, tmp_path, monkeypatch):
+    settings = {"background": "online", "background_update": 50}
+    expected = merged.rerank(**settings)
+    tables = expected.events(), expected.found_missed(), expected.counts()
+    merged.save(tmp_path / "all.h5")
+    monkeypatch.setattr(background, "_ROWS_PER_TASK", 1)
+    monkeypatch.setattr(background.GroupNoise, "judge", None)  # only the workers have it now
+    run = lx.open_run(tmp_path / "all.h5").rerank(workers=2, **settings)
+    for ours, theirs in zip((run.events(), run.found_missed(), run.counts()), tables, strict=True):
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+
+
+def test_slides_rank_alike_in_pieces(files, merged, monkeypatch):
+    whole = merged.rerank(remove_contamination=False)
+    monkeypatch.setattr(store, "_ROWS_PER_PIECE", len(merged._products.store.slides) // 4)
+    run = merge(files.values()).rerank(remove_contamination=False)
+    assert len(list(run._products.store.slide_pieces(10**6))) >= 4
+    pd.testing.assert_frame_equal(run.events(), whole.events(), rtol=1e-12)
+    pd.testing.assert_frame_equal(run.counts(), whole.counts(), rtol=1e-12)
+
+
+def test_a_run_on_disk_ranks_and_saves_like_one_in_memory(files, merged, tmp_path, monkeypatch):
     monkeypatch.setattr(pieces, "ROWS_PER_PIECE", 5)
+    monkeypatch.setattr(mapped, "SLAB_BYTES", 50)
     run = merge(files.values(), output=tmp_path / "all.h5")
     for one in (run, lx.open_run(tmp_path / "all.h5").rerank()):
         record, expected = one._observation.record, merged._observation.record
         assert isinstance(record, pieces.RecordOnDisk) and len(record) == len(expected)
+        for name in ("psd", "horizon", "counts"):
+            values = getattr(one._observation, name)
+            assert isinstance(values.base, mmap.mmap)
+            assert np.array_equal(values, getattr(merged._observation, name))
         assert np.array_equal(np.sort(record.gps), np.sort(expected.gps))
         assert np.array_equal(record.of(1, 1).snr, merged._observation.recorded(1, 1).snr)
         pd.testing.assert_frame_equal(one.events(), merged.events(), check_exact=True)

@@ -1,25 +1,27 @@
 """Which recorded triggers make up the noise density that each candidate is ranked against."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lrexplore.arrays import Array
-from lrexplore.coincidence.record import Record, thinning_weight
+from lrexplore.coincidence.record import Record
 from lrexplore.config import Config
 from lrexplore.ranking.cache import Budget
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.grid import Grid
-from lrexplore.ranking.noise.contamination import removal_time
-from lrexplore.ranking.noise.density import LnDensity, NoiseDensity
+from lrexplore.ranking.noise.density import NoiseDensity
+from lrexplore.ranking.noise.group_noise import GroupNoise, Judged, Queries, period_of
 from lrexplore.ranking.observation import Epochs, Observation
 from lrexplore.ranking.signal.moments import VARIANTS
 from lrexplore.ranking.signal.xi2 import ranked_kind
+from lrexplore.ranking.spreading import results_of
 
 _MOST_UPDATES = 64  # of the online background, which bounds its memory
 _KEPT_BYTES = 48e6  # of densities: a million triggers, or the groups of the bbh bank
-_TABLE_BYTES = 72_000  # of one density, which also holds six numbers for each trigger
+_ROWS_PER_TASK = 200_000  # of recorded triggers; a task holds whole groups
 
 SETTINGS = (
     "background",
@@ -48,6 +50,10 @@ def period_starts(epochs: Epochs, config: Config) -> Array:
     return epochs.start[epoch] + (cuts - elapsed[epoch]).astype(float)
 
 
+def _judge_all(work: list[tuple[GroupNoise, list[Queries]]]) -> list[list[Array]]:
+    return [noise.judge(tables) for noise, tables in work]
+
+
 class Background:
     """The noise densities of a run, one for each period, group and detector.
 
@@ -68,82 +74,74 @@ class Background:
             removed,
             *(getattr(config, name) for name in SETTINGS),
         )
-        self._ends = np.append(self.starts[1:], np.inf)
         self._densities = Budget(_KEPT_BYTES)
 
     def period(self, gps: Array) -> Array:
         """Return the period that holds each time."""
-        return np.maximum(np.searchsorted(self.starts, gps, side="right") - 1, 0)
+        return period_of(self.starts, gps)
+
+    def of(self, group: int, detector: int) -> GroupNoise:
+        """Read one group's background in one detector."""
+        observation = self.observation
+        return GroupNoise(
+            group,
+            detector,
+            observation.record.rows_of(group, detector),
+            observation.epochs,
+            self.starts,
+            self.config,
+            self.removed,
+            float(observation.xi2_moments[group, detector, VARIANTS.index(self.kind), 0, 0]),
+            int(observation.group_sizes[group]),
+            float(observation.group_chirp_mass[group]),
+            self._densities,
+        )
 
     def triggers(self, period: int, group: int, detector: int) -> Record:
         """Return the recorded triggers that count in one density, in order of time."""
-        epochs, record = self.observation.epochs, self.observation.recorded(group, detector)
-        joint = epochs.operating[:, detector] & (epochs.operating.sum(axis=1) > 1)
-        start, end, has_joint = -np.inf, self.starts[period], joint.any()
-        if self.config.background == "offline":
-            start, end = self.starts[period], self._ends[period]
-            has_joint = np.any(joint & (epochs.end > start) & (epochs.start < end))
-        record = record[slice(*np.searchsorted(record.gps, [start, end]))]
-        counts = removal_time(record.gps, self.removed, self.config) > self.starts[period]
-        return record[counts & joint[epochs.index(record.gps)] if has_joint else counts]
-
-    def _density(self, period: int, group: int, detector: int) -> tuple[NoiseDensity, Array]:
-        index = period, group, detector
-        return self._densities.get(
-            index, partial(self._built, *index), lambda one: _TABLE_BYTES + 6 * one[1].nbytes
-        )
-
-    def _built(self, period: int, group: int, detector: int) -> tuple[NoiseDensity, Array]:
-        record, kind = self.triggers(period, group, detector), VARIANTS.index(self.kind)
-        density = NoiseDensity(
-            record.snr,
-            record.xi2_values[:, kind],
-            thinning_weight(record.snr, self.config.snr_threshold),
-            float(self.observation.xi2_moments[group, detector, kind, 0, 0]),
-            int(self.observation.group_sizes[group]),
-            float(self.observation.group_chirp_mass[group]),
-            self.config.snr_threshold,
-            self.config.background_smoothing,
-        )
-        return density, record.gps
+        return self.of(group, detector).triggers(period)
 
     def density(self, period: int, group: int, detector: int) -> NoiseDensity:
         """Return the density from all of `triggers`."""
-        return self._density(period, group, detector)[0]
+        return self.of(group, detector).density(period)[0]
 
-    def _by_density(self, rows: IndexedCandidates) -> Iterator[tuple[tuple[int, int, int], Array]]:
-        """Yield each (period, group, detector), and which of the rows' triggers belong to it."""
-        key = "by density", tuple(self.starts)
-        if key not in rows.memory:
-            triggers, shape = rows.triggers, self.observation.xi2_moments.shape[:2]
-            index = self.period(triggers.gps), triggers.group, triggers.detector
-            flat = np.ravel_multi_index(index, (len(self.starts), *shape))
-            order = np.argsort(flat, kind="stable")
-            rows.memory[key] = np.split(order, np.flatnonzero(np.diff(flat[order])) + 1), index
-        parts, (period, group, detector) = rows.memory[key]
-        for at in filter(len, parts):
-            yield (int(period[at[0]]), int(group[at[0]]), int(detector[at[0]])), at
+    def _queries(self, rows: IndexedCandidates, owner: int) -> Queries:
+        """Return the rows' distinct triggers of one group and detector."""
+        distinct, (x, y, _) = rows.distinct_triggers, rows.position(self.kind)
+        at = distinct.first[slice(*distinct.edges[owner : owner + 2])]
+        template = rows.candidates.template[rows.triggers.row[at]]
+        return Queries(rows.triggers.gps[at], template, x[at], y[at], rows.are_draws)
 
-    def ln_density(self, rows: IndexedCandidates) -> LnDensity:
-        """Return the density at each of the rows' triggers, without those of its own seconds."""
-        return rows.cache.get("noise density", self.key, lambda: self._ln_density(rows))
+    def _tasks(self, tables: Sequence[IndexedCandidates]) -> Iterator[Callable[[], Any]]:
+        """Yield tasks for `GroupNoise.judge`, in the order of groups and then of detectors."""
+        wanted = np.flatnonzero(sum(np.diff(rows.distinct_triggers.edges) for rows in tables))
+        work = []
+        for owner in wanted.tolist():
+            work.append((self.of(*divmod(owner, 4)), [self._queries(one, owner) for one in tables]))
+            if owner == wanted[-1] or sum(len(noise.rows) for noise, _ in work) >= _ROWS_PER_TASK:
+                yield partial(_judge_all, work)
+                work = []
 
-    def _ln_density(self, rows: IndexedCandidates) -> LnDensity:
-        x, y, ln_xi2 = rows.position(self.kind)
-        result, half = np.zeros((3, len(x))), self.config.leave_out_window / 2
-        for index, at in self._by_density(rows):
-            density, recorded_gps = self._density(*index)
-            if rows.are_draws:
-                result[:2, at] = density.look_up(x[at], y[at])
-                continue
-            # Time slides use each trigger many times over.
-            gps = rows.triggers.gps[at]
-            label = np.rint(gps * 1e4) + 1j * (x[at] + 1e3 * y[at].astype(float))
-            _, distinct, which = np.unique(label, return_index=True, return_inverse=True)
-            first, last = (np.searchsorted(recorded_gps, gps[distinct] + s) for s in (-half, half))
-            values = density.leaving_out(x[at[distinct]], y[at[distinct]], first, last)
-            result[:, at] = np.array(values)[:, which]
-        return LnDensity(result[0], result[1] - ln_xi2, result[2])
+    def _judge(self, tables: Sequence[IndexedCandidates]) -> list[Judged]:
+        """Judge the triggers of some tables, in one pass through the record."""
+        nothing = [np.zeros((len(Judged._fields), 0))] * len(tables)
+        by_owner = [one for task in results_of(self._tasks(tables)) for one in task]
+        result = []
+        for rows, parts in zip(tables, zip(nothing, *by_owner, strict=True), strict=True):
+            judged = Judged(*np.hstack(parts).take(rows.distinct_triggers.which, axis=1))
+            judged.xi2[:] -= rows.position(self.kind).ln_xi2  # from a density of ln ξ² to one of ξ²
+            result.append(judged)
+        return result
+
+    def prepare(self, tables: Sequence[IndexedCandidates]) -> None:
+        """Work out `judged` for several tables together, so that the record is read just once."""
+        if wanted := [rows for rows in tables if not rows.cache.holds("judged", self.key)]:
+            for rows, judged in zip(wanted, self._judge(wanted), strict=True):
+                rows.cache.put("judged", self.key, judged)
+
+    def judged(self, rows: IndexedCandidates) -> Judged:
+        """Return what the background says of each of the rows' triggers."""
+        return rows.cache.get("judged", self.key, lambda: self._judge([rows])[0])
 
 
 class NoiseSnr(BuiltInFactor):
@@ -155,7 +153,7 @@ class NoiseSnr(BuiltInFactor):
         self.background, self.key = background, background.key
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        return -rows.sum_triggers(self.background.ln_density(rows).snr)
+        return -rows.sum_triggers(self.background.judged(rows).snr)
 
 
 class NoiseXi2(NoiseSnr):
@@ -164,4 +162,4 @@ class NoiseXi2(NoiseSnr):
     name = "noise_xi2"
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        return -rows.sum_triggers(self.background.ln_density(rows).xi2)
+        return -rows.sum_triggers(self.background.judged(rows).xi2)

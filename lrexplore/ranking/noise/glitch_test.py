@@ -53,7 +53,7 @@ class GlitchTest(BuiltInFactor):
         fits, triggers = rows.candidates.glitch_snr, rows.triggers
         if fits is None:
             return np.zeros(len(rows))
-        share = self.background.ln_density(rows).glitch_share
+        share = self.background.judged(rows).glitch_share
         return rows.sum_triggers(
             glitch_term(triggers.snr, fits[triggers.row, triggers.detector], share)
         )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrexplore import mapped
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import members
 from lrexplore.config import Config
@@ -31,9 +32,9 @@ class TriggerRates:
         gone = removal_time(epochs.seconds + 0.5, removed, config)
         self._kept = gone > np.repeat(epochs.end, epochs.duration)
         self._firsts = np.cumsum(epochs.duration) - epochs.duration
-        counts = np.add.reduceat(
-            observation.counts * self._kept[:, None, None], self._firsts, dtype=float
-        )
+        counts, lost = observation.epoch_counts.astype(float), np.flatnonzero(~self._kept)
+        epoch = np.searchsorted(self._firsts, lost, side="right") - 1
+        np.subtract.at(counts, epoch, mapped.take(observation.counts, lost).astype(float))
         seconds = np.add.reduceat(self._kept, self._firsts, dtype=float)
         # One more epoch, with no data, serves where the online search has just begun.
         counts = np.concatenate([counts / observation.group_sizes[:, None], 0 * counts[:1]])
@@ -54,14 +55,16 @@ class TriggerRates:
         start, length = epochs.start[measured], epochs.duration[measured] * (measured >= 0)
         own = gps - start - 0.5 + np.array([[-0.5], [0.5]]) * self._window
         first, last = self._firsts[measured] + np.clip(np.ceil(own), 0, length).astype(np.intp)
-        counts, seconds = self._counts[measured, group, detector], self._seconds[measured]
-        sizes = observation.group_sizes[group]
-        for step in range(int((last - first).max(initial=0))):
-            second = np.minimum(first + step, len(self._kept) - 1)
-            counted = (first + step < last) & self._kept[second]
-            counts -= counted * observation.counts[second, group, detector] / sizes
-            seconds -= counted
-        return counts / seconds
+        second = first + np.arange((last - first).max(initial=0))[:, None]
+        counted, second = second < last, np.minimum(second, len(self._kept) - 1)
+        counted &= self._kept[second]
+        own_counts = (mapped.take(observation.counts, second, group, detector) * counted).sum(
+            axis=0
+        )
+        counts = (
+            self._counts[measured, group, detector] - own_counts / observation.group_sizes[group]
+        )
+        return counts / (self._seconds[measured] - counted.sum(axis=0))
 
 
 def chance_rates(detectors: tuple[str, ...], single: Array, slack: float) -> Array:
@@ -112,10 +115,11 @@ class NoiseRate(BuiltInFactor):
         term = self.table[rows.candidates.epoch, rows.group]
         if rows.are_draws:
             return term
-        row, detector, group, _, gps = rows.triggers
+        first, _, which = rows.distinct_triggers
+        row, detector, group, _, gps = (column[first] for column in rows.triggers)
         index = rows.candidates.epoch[row], group, detector
         change = self._triggers.without_own(*index, gps) / self._triggers.mean[index]
-        return term - rows.sum_triggers(np.log(change))
+        return term - rows.sum_triggers(np.log(change)[which])
 
 
 class NoiseDetectors(BuiltInFactor):
@@ -124,11 +128,12 @@ class NoiseDetectors(BuiltInFactor):
     name = "noise_detectors"
 
     def __init__(self, rates: CoincidenceRates) -> None:
-        share = rates.exactly / rates.total[..., None]
-        self.key, self.table = rates.key, -np.log(np.maximum(share, 1e-300))
+        self.key, self._rates = rates.key, rates
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        return self.table[rows.candidates.epoch, rows.group, rows.detector_set]
+        at = rows.candidates.epoch, rows.group
+        share = self._rates.exactly[*at, rows.detector_set] / self._rates.total[at]
+        return -np.log(np.maximum(share, 1e-300))
 
 
 class NoiseTimePhase(BuiltInFactor):

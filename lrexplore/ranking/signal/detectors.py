@@ -244,7 +244,9 @@ class SignalDetectors(BuiltInFactor):
     name = "signal_detectors"
 
     def __init__(self, network: NetworkVolumes) -> None:
-        self.table = np.log(np.maximum(network.exactly / network.total[..., None], 1e-300))
+        self._network = network
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        return self.table[rows.candidates.epoch, rows.group, rows.detector_set]
+        at = rows.candidates.epoch, rows.group
+        share = self._network.exactly[*at, rows.detector_set] / self._network.total[at]
+        return np.log(np.maximum(share, 1e-300))

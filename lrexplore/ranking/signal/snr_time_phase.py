@@ -1,6 +1,7 @@
 """P(ρ, Δt, Δφ | O, signal): do the detectors agree on one source?"""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.signal.detectors import NetworkVolumes
 from lrexplore.ranking.signal.network_density import ln_network_density
 from lrexplore.ranking.signal.pair_density import ln_pair_density
+from lrexplore.ranking.spreading import results_of
+
+_ROWS_PER_TASK = 50_000
 
 OUTLIERS = 2e-3
 """Share of signals given unrelated SNRs, times and phases: errors have longer tails at ρ ≈ 4.
@@ -82,24 +86,30 @@ class SignalSnrTimePhase(BuiltInFactor):
     def __init__(self, network: NetworkVolumes) -> None:
         self.network = network
 
+    def _task(self, rows: IndexedCandidates, at: Array) -> Callable[[], Array]:
+        """Return the task for some rows that have the same detectors."""
+        observation, table, code = rows.observation, rows.candidates, rows.detector_set[at[0]]
+        epoch, group, columns = table.epoch[at], rows.group[at], members(int(code))
+        measured = table.snr, table.delay, table.phase
+        snr, delay, phase = (part.take(at, axis=0)[:, columns] for part in measured)
+        return partial(
+            ln_signal_density,
+            tuple(observation.detectors[d] for d in columns),
+            observation.group_horizon[epoch, group][:, columns],
+            snr,
+            delay,
+            phase,
+            observation.frequency_moments.take(table.template[at], axis=0)[:, columns],
+            self.network.at_least[epoch, group, code],
+            observation.config.snr_threshold,
+            observation.config.coincidence_slack,
+        )
+
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        observation, table = rows.observation, rows.candidates
-        result = np.empty(len(rows))
-        for code in np.flatnonzero(np.bincount(rows.detector_set)):
-            at, columns = np.flatnonzero(rows.detector_set == code), members(code)
-            epoch, group = table.epoch[at], rows.group[at]
-            measured = table.snr, table.delay, table.phase
-            snr, delay, phase = (part.take(at, axis=0)[:, columns] for part in measured)
-            horizons = observation.group_horizon[..., columns].reshape(-1, len(columns))
-            result[at] = ln_signal_density(
-                tuple(observation.detectors[d] for d in columns),
-                horizons.take(epoch * len(observation.group_sizes) + group, axis=0),
-                snr,
-                delay,
-                phase,
-                observation.frequency_moments[:, columns].take(table.template[at], axis=0),
-                self.network.at_least[epoch, group, code],
-                observation.config.snr_threshold,
-                observation.config.coincidence_slack,
-            )
+        codes, result = rows.detector_set, np.empty(len(rows))
+        sets = [np.flatnonzero(codes == code) for code in np.flatnonzero(np.bincount(codes))]
+        parts = [at for own in sets for at in np.array_split(own, -(-len(own) // _ROWS_PER_TASK))]
+        tasks = (self._task(rows, at) for at in parts)
+        for at, values in zip(parts, results_of(tasks), strict=True):
+            result[at] = values
         return result

@@ -150,15 +150,21 @@ class Subthreshold(BuiltInFactor):
     name = "subthreshold"
 
     def __init__(self, network: NetworkVolumes) -> None:
-        sets = np.arange(network.exactly.shape[2])
-        or_more = network.exactly @ (sets[:, None] & sets == sets)
-        self.quiet = np.maximum(network.exactly, 1e-300) / np.maximum(or_more, 1e-300)
-        """P(the other detectors are quiet | these have triggers), [epoch, group, detector set]."""
+        self._network = network
+
+    def quiet(self, epoch: Array | int, group: Array | int) -> Array:
+        """Return P(the other detectors are quiet | these have triggers), [..., detector set]."""
+        exactly = self._network.exactly[epoch, group]
+        sets = np.arange(exactly.shape[-1])
+        or_more = exactly @ (sets[:, None] & sets == sets)
+        return np.maximum(exactly, 1e-300) / np.maximum(or_more, 1e-300)
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
         table, result = rows.candidates, np.zeros(len(rows))
         if table.subthreshold is not None:
             at = np.flatnonzero(table.subthreshold[: rows.originals])
-            quiet = self.quiet[table.epoch[at], rows.group[at], rows.detector_set[at]]
+            quiet = self.quiet(table.epoch[at], rows.group[at])[
+                np.arange(len(at)), rows.detector_set[at]
+            ]
             result[at] = subthreshold_term(table.subthreshold[at], quiet)
         return rows.with_subsets(result[: rows.originals])

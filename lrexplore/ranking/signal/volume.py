@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lrexplore import mapped
 from lrexplore.arrays import Array
 from lrexplore.ranking.factor import BuiltInFactor, IndexedCandidates
 from lrexplore.ranking.observation import Observation
@@ -15,9 +16,14 @@ def template_volumes(observation: Observation, network: NetworkVolumes) -> Array
     of a reference detector. With P(O) normalised over all detectable sources it must be the
     network's volume, which also keeps ln L free of the detectors' order.
     """
-    own = np.linalg.norm(observation.horizon, axis=1)
     typical = np.linalg.norm(observation.group_horizon, axis=2)
-    return (network.total / typical**3).astype(np.float32)[:, observation.group] * own**3
+    per_cube = (network.total / typical**3).astype(np.float32)
+    volumes = mapped.zeros((len(observation.epochs), len(observation.bank)), np.float32)
+    for slab in mapped.slabs(observation.horizon):
+        own = np.linalg.norm(observation.horizon[slab], axis=1)
+        volumes[slab] = per_cube[slab][:, observation.group] * own**3
+        mapped.release(volumes)
+    return volumes
 
 
 class Volume(BuiltInFactor):
@@ -29,8 +35,9 @@ class Volume(BuiltInFactor):
         self, observation: Observation, volumes: Array, prior: Array, key: tuple[object, ...]
     ) -> None:
         self.volumes, self.key = volumes, key
-        self.total = float(observation.epochs.duration @ (volumes @ prior.astype(np.float32)))
+        by_epoch = [np.vecdot(volumes[slab], prior) for slab in mapped.slabs(volumes)]
+        self.total = float(observation.epochs.duration @ np.concatenate(by_epoch))
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
-        volume = self.volumes[rows.candidates.epoch, rows.candidates.template]
+        volume = mapped.take(self.volumes, rows.candidates.epoch, rows.candidates.template)
         return np.log(volume.astype(float) / self.total)

@@ -1,5 +1,7 @@
 """The term ``signal_xi2`` of a run: the `xi2_model.SignalXi2` of each group and detector."""
 
+from functools import partial
+
 import numpy as np
 
 from lrexplore.arrays import Array
@@ -10,6 +12,7 @@ from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.signal import xi2_model
 from lrexplore.ranking.signal.group_moments import typical_spectrum
 from lrexplore.ranking.signal.xi2_model import chosen_moments, ranked_kind, variant_of
+from lrexplore.ranking.spreading import results_of
 
 LOWEST_LN_DENSITY = -1e4
 """Anything lower would only swamp the interpolation."""
@@ -43,6 +46,13 @@ def ln_signal_xi2(
     return signal_xi2_model(observation, config, group, detector).logpdf(xi2, snr)
 
 
+def _tabulated(models: list[xi2_model.SignalXi2], threshold: float) -> Array:
+    """Return ln P(ln ξ² | ρ) of some models on the grid."""
+    grid = Grid(threshold)
+    tables = np.array([model.logpdf(grid.xi2, grid.snr[:, None]) for model in models], np.float32)
+    return np.maximum(tables + np.log(grid.xi2, dtype=np.float32), LOWEST_LN_DENSITY)
+
+
 class SignalXi2(BuiltInFactor):
     """Σ over detectors of ln P(ξ² | ρ, group, signal): equation ``chisq_signal`` of the paper.
 
@@ -60,15 +70,19 @@ class SignalXi2(BuiltInFactor):
             config.mismatch_model,
             config.mismatch_range,
         )
-        grid = Grid(config.snr_threshold)
-        tables = np.empty((*observation.xi2_moments.shape[:2], *SHAPE), np.float32)
-        for group, detector in np.ndindex(tables.shape[:2]):
-            if config.signal_model == "o3" and detector > 0:  # all detectors share one table
-                tables[group, detector] = tables[group, 0]
-            else:
-                model = signal_xi2_model(observation, config, group, detector)
-                tables[group, detector] = model.logpdf(grid.xi2, grid.snr[:, None])
-        self.tables = np.maximum(tables + np.log(grid.xi2, dtype=np.float32), LOWEST_LN_DENSITY)
+        groups, detectors = observation.xi2_moments.shape[:2]
+        own = range(1 if config.signal_model == "o3" else detectors)  # in O3 all share one table
+        tasks = (
+            partial(
+                _tabulated,
+                [signal_xi2_model(observation, config, group, detector) for detector in own],
+                config.snr_threshold,
+            )
+            for group in range(groups)
+        )
+        self.tables = np.empty((groups, detectors, *SHAPE), np.float32)
+        for group, tables in enumerate(results_of(tasks)):
+            self.tables[group] = tables
 
     def evaluate(self, rows: IndexedCandidates) -> Array:
         x, y, ln_xi2 = rows.position(self.kind)

@@ -1,3 +1,5 @@
+import pickle
+
 import lal
 import lalframe
 import numpy as np
@@ -22,7 +24,10 @@ def write_frame(path, samples):
 
 
 @pytest.mark.parametrize("kind", ["f8", "f4"])
-@pytest.mark.parametrize(("copy", "unpackings"), [("kept", 1), ("lost", 2), ("no room", 2)])
+@pytest.mark.parametrize(
+    ("copy", "unpackings"),
+    [("in memory", 1), ("kept", 1), ("sent", 1), ("lost", 2), ("no room", 2)],
+)
 def test_a_frame_is_not_unpacked_for_every_read(tmp_path, monkeypatch, kind, copy, unpackings):
     samples = (1e-21 * np.random.default_rng(0).standard_normal(8 * RATE)).astype(kind)
     write_frame(tmp_path / "strain.gwf", samples)
@@ -30,7 +35,14 @@ def test_a_frame_is_not_unpacked_for_every_read(tmp_path, monkeypatch, kind, cop
     monkeypatch.setattr(frames, "_series", lambda *given: calls.append(1) or series(*given))
     monkeypatch.setattr(frames, "scratch_folder", lambda: tmp_path)
     monkeypatch.setattr(frames, "reserve_scratch", lambda size: copy != "no room")
+    if copy not in ("in memory", "sent"):
+        monkeypatch.setattr(frames, "_MOST_HELD", 0)
     source = open_strain(tmp_path / "strain.gwf")["H1"]
+    if copy == "sent":  # to a worker, which finds the samples on disk
+        sent = pickle.dumps(source)
+        source = pickle.loads(sent)
+        assert len(sent) < samples.nbytes / 4
+    assert any(tmp_path.glob("*.npy")) == (copy not in ("in memory", "no room"))
     if copy == "lost":  # as for a worker on another machine
         next(tmp_path.glob("*.npy")).unlink()
     pieces = [source.read(START + second, START + second + 1)[0] for second in range(8)]

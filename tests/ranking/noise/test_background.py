@@ -140,7 +140,7 @@ def test_a_signal_in_its_own_background_passes_for_a_glitch(single_run):
 
 def test_slid_triggers_are_left_out_at_their_true_times(small_run):
     store = small_run._products.store
-    slid = next(store.slide_pieces(1)).candidates
+    slid = store.first_piece.candidates
     record = store.observation.record
     loud = np.argwhere((slid.snr > 5) & (abs(slid.trigger_gps - START - 100.3) > 1))[:200]
     gaps = [
@@ -166,6 +166,7 @@ def test_a_templates_rate_follows_its_share_of_the_triggers(small_run):
     favoured = np.where(record.group == observation.group[template], template, record.template)
     skewed = replace(observation, record=replace(record, template=favoured))
     even, uneven = (
-        NoiseTemplate(one, lx.Config(), ())(candidates, one) for one in (observation, skewed)
+        NoiseTemplate(Background(one, lx.Config(), ()))(candidates, one)
+        for one in (observation, skewed)
     )
     assert abs(even) < 0.7 and uneven < even - 1.5
