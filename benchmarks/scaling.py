@@ -1,10 +1,10 @@
 """How time and memory grow with data, templates and cores, and what the commands cost.
 
-    python benchmarks/scaling.py [commands] [growth] [ranking] [day]
+    python benchmarks/scaling.py [commands] [growth] [ranking] [hour]
 
 ``ranking`` ranks long runs, made by merging copies of a short one in time or across the bank.
-``day`` searches a day of two detectors with 5,000 templates, which takes about 20 minutes on two
-cores. It is run only when named.
+``hour`` searches glitchy noise of three detectors with the banks ``bbh`` and ``bns`` as two jobs,
+merges them and reranks. It takes most of an hour on two cores, and is run only when named.
 """
 
 import sys
@@ -17,21 +17,37 @@ from timing import watch
 
 import lrexplore as lx
 from lrexplore.results.pieces import collect, pieces_of
-from lrexplore.results.runfile import Stored, write_run
+from lrexplore.results.runfile import Stored, read_run, write_run
 from lrexplore.significance.store import CandidateStore
 
 COMMAND = [sys.executable, "-m", "lrexplore"]
 SEARCH = """
 import sys, lrexplore as lx
-seconds, templates, workers, glitchy = map(int, sys.argv[1:5])
-noise = lx.Simulation(
-    dict.fromkeys(["H1", "L1"], "ligo-o3"), seconds, glitches=lx.GlitchModel() if glitchy else None
-)
-bank = lx.read_bank("bbh")
-bank = (bank[bank.chirp_mass.argsort()[::-1]] if glitchy else bank.within(5, 7))[:templates]
-lx.search(noise, bank=bank, workers=workers, output=sys.argv[5], progress=False)
+seconds, templates, workers = map(int, sys.argv[1:4])
+noise = lx.Simulation(dict.fromkeys(["H1", "L1"], "ligo-o3"), seconds)
+bank = lx.read_bank("bbh").within(5, 7)[:templates]
+lx.search(noise, bank=bank, workers=workers, output=sys.argv[4], progress=False)
 """
-RANK = "import sys, lrexplore as lx; lx.open_run(sys.argv[1]).rerank().events()"
+RANK = """
+import sys, lrexplore as lx
+lx.open_run(sys.argv[1]).rerank(workers=int(sys.argv[2])).events()
+"""
+HOUR_SECONDS = 14_400
+HOUR = """
+import sys, numpy as np, lrexplore as lx
+seconds, start, rng = int(sys.argv[1]), 1_240_000_000, np.random.default_rng(0)
+signals = lx.make_injections(
+    gps=start + np.linspace(0.1, 0.9, 6) * seconds,
+    mass1=[1.4, 1.6, 9, 14, 36, 70],
+    mass2=[1.3, 1.4, 7, 9, 30, 55],
+    distance=[90, 90, 400, 500, 1000, 1500],
+    ra=rng.uniform(0, 2 * np.pi, 6),
+    dec=np.arcsin(rng.uniform(-1, 1, 6)),
+)
+curves = {"H1": "ligo-o3", "L1": "ligo-o3", "V1": "virgo-o3"}
+data = lx.Simulation(curves, seconds, start, glitches=lx.GlitchModel(), signals=signals)
+lx.search(data, bank=sys.argv[2], output=sys.argv[3])
+"""
 
 
 def show(name: str, command: list[object]) -> float:
@@ -41,12 +57,12 @@ def show(name: str, command: list[object]) -> float:
     return seconds
 
 
-def search(folder: Path, seconds: int, templates: int, workers: int, glitchy: int = 0) -> float:
+def search(folder: Path, seconds: int, templates: int, workers: int) -> float:
     """Search simulated noise of two detectors, and return the wall time."""
     name = f"{seconds:,} s, {templates:,} templates, {workers} worker(s)"
     return show(
         name,
-        [sys.executable, "-c", SEARCH, seconds, templates, workers, glitchy, folder / "run.h5"],
+        [sys.executable, "-c", SEARCH, seconds, templates, workers, folder / "run.h5"],
     )
 
 
@@ -102,11 +118,11 @@ def ranking(folder: Path) -> None:
     noise = lx.Simulation(dict.fromkeys(["H1", "L1"], "ligo-o3"), 2052)
     short = lx.search(noise, bank=lx.read_bank("bbh").within(5, 7)[:1000], progress=False)
     path, peaks = folder / "run.h5", []
-    for times, banks in ((4, 1), (40, 1), (4, 10)):
+    for times, banks in ((4, 1), (40, 1), (4, 10), (40, 10)):
         run = repeated(short, times, banks)
         # Ranking it here too would only repeat what is measured below.
         write_run(path, Stored(run._products, run.config, short.events(), ()))
-        seconds, memory = watch([sys.executable, "-c", RANK, path])
+        seconds, memory = watch([sys.executable, "-c", RANK, path, 1])
         peaks.append(memory)
         print(
             f"{run.live_time:8,.0f} s, {len(run.bank):6,} templates, "
@@ -114,20 +130,32 @@ def ranking(folder: Path) -> None:
             f"{memory / peaks[0]:.2f} × the first",
             flush=True,
         )
+    show("the last, with two workers", [sys.executable, "-c", RANK, path, 2])
 
 
-def day(folder: Path) -> None:
-    """Search a glitchy day with the 5,000 heaviest templates, and rerank it."""
-    search(folder, 86_400, 5000, 2, glitchy=1)
-    print(f"run file: {(folder / 'run.h5').stat().st_size / 1e6:.0f} MB")
-    show(
-        "rerank",
-        [*COMMAND, "rerank", folder / "run.h5", "-o", folder / "new.h5", "--config", "o4-plus"],
-    )
+def hour(folder: Path) -> None:
+    """Search with both shipped banks as separate jobs, merge them, and rerank in two ways."""
+    jobs, merged = {bank: folder / f"{bank}.h5" for bank in ("bbh", "bns")}, folder / "both.h5"
+    for bank, path in jobs.items():
+        show(f"search with {bank}", [sys.executable, "-c", HOUR, HOUR_SECONDS, bank, path])
+    show("merge, two workers", [*COMMAND, "merge", *jobs.values(), "-o", merged, "--workers", 2])
+    events = []
+    for workers in (1, 2):
+        output = folder / "o4.h5"
+        command = [*COMMAND, "rerank", merged, "-o", output, "--config", "o4", "--workers", workers]
+        show(f"rerank, {workers} worker(s)", command)
+        events.append(read_run(output, with_record=False).events)
+    print(f"the two rerankings are {'equal' if events[0].equals(events[1]) else 'NOT equal'}")
+    run = lx.open_run(merged)
+    work = len(run.bank) * run.live_time * len(run.detectors)
+    print(f"{run}: {work:.3g} template-seconds, {merged.stat().st_size / 1e9:.2f} GB")
+    print("CPU seconds:", {k: round(v) for k, v in run.provenance["cpu_seconds"].items()})
+    print(run.planted()[["true_chirp_mass", "rank", "detectors", "snr_net", "ln_lr", "far_hz"]])
+    print(run.events().head(12)[["gps", "detectors", "chirp_mass", "snr_net", "ln_lr", "far_hz"]])
 
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["commands", "growth"]:
         with tempfile.TemporaryDirectory() as scratch:
-            parts = {"commands": commands, "growth": growth, "ranking": ranking, "day": day}
+            parts = {"commands": commands, "growth": growth, "ranking": ranking, "hour": hour}
             parts[part](Path(scratch))

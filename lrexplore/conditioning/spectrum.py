@@ -27,17 +27,18 @@ _SECONDS_PER_AVERAGE = 0.52  # of a segment: what one independent Hann periodogr
 def band(frequency: Array, f_low: float, f_high: float) -> Array:
     """Return the searched band as a weight. Its edges are soft, so that it rings briefly."""
     weight = ((frequency > f_low - 0.5) & (frequency < f_high)).astype(float)
-    low = np.flatnonzero(abs(frequency - f_low) < 0.5)
-    high = np.flatnonzero(abs(frequency - f_high + 2) < 2)
+    low = np.flatnonzero((frequency > f_low - 0.5) & (frequency < f_low + 0.5))
+    high = np.flatnonzero((frequency > f_high - 4) & (frequency < f_high))
     weight[low] = np.sqrt(ramp(frequency[low], f_low - 0.5, f_low + 0.5))
     weight[high] *= ramp(frequency[high], f_high, f_high - 4)
     return weight
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=12)
 def _turns(rows: int, columns: int) -> Array:
-    turns = np.outer(np.arange(rows), np.arange(columns)) / (rows * columns)
-    return np.exp(2j * np.pi * turns).astype(np.complex64)
+    step = 2 * np.pi / (rows * columns)
+    phase = np.outer(step * np.arange(rows), np.arange(columns)).astype(np.float32)
+    return np.stack([np.cos(phase), np.sin(phase)], axis=2).view(np.complex64)[..., 0]
 
 
 def long_inverse(spectrum: Array) -> Array:

@@ -79,7 +79,7 @@ class Checkpoint:
         """Keep a result, whole or not at all, and return it in a form that takes no memory."""
         path = self.folder / f"{name}.npz"
         with atomic_output(path) as temporary:
-            np.savez(temporary, allow_pickle=False, **result)
+            np.savez(temporary, **result)  # type: ignore[arg-type]
         return _OnDisk(path, result)
 
     def discard(self) -> None:

@@ -12,20 +12,20 @@ import numpy as np
 from scipy import fft
 
 from lrexplore.bank.waveforms import chirp_time
-from lrexplore.pipeline.plan import Plan
+from lrexplore.pipeline.plan import KEPT_BYTES, Plan
 from lrexplore.results.details import DETAILED_CANDIDATES
 
 _PROBE = 2.1e-3  # what `_slowness` times, on the machine of the profiles
 
 # For each detector:
-_FILTER = 1.9e-6  # a template and second
-_SET_UP = 1.7e-4  # a template and epoch
-_CUT_TABLES = 0.9e-4  # a template, each time that the part of it within the data has grown
-_CONDITION = 3.3e-4  # a second that a task reads at 4096 Hz; a quarter of it goes with the rate
-_MODELS = 3.5e-4  # a template: its waveform, its signal model and its background
-_INJECTION = 0.015
+_FILTER = 1.25e-6  # a template and second
+_SET_UP = 1.0e-4  # a template and epoch
+_CUT_TABLES = 1.8e-5  # a template, each time that the part of it within the data has grown
+_CONDITION = 1.3e-4  # a second that a task reads at 4096 Hz; a quarter of it goes with the rate
+_MODELS = 1.7e-4  # a template: its waveform, its signal model and its background
+_INJECTION = 0.010
 # For the whole search:
-_FIXED = 2.5  # loading the kernels, the first ranking and the details
+_FIXED = 1.0  # loading the kernels, the first ranking and the details
 
 _BLOCK = 6.0  # s searched by a typical block, which takes one set of tables
 _MOST_CUTS = 9  # sets of tables that the longest templates need at the start of a segment
@@ -63,31 +63,34 @@ def _filtering(plan: Plan) -> float:
     return float(len(plan.bank) * (each @ detectors) + _CUT_TABLES * tables)
 
 
-def _conditioning(plan: Plan) -> float:
-    """Return the cost of conditioning every epoch once."""
-    epochs, total = plan.epochs, 0.0
+def _conditioning(plan: Plan) -> tuple[float, float]:
+    """Return the cost of conditioning every epoch once, and the bytes of whitened strain."""
+    epochs, total, size = plan.epochs, 0.0, 0.0
     wanted = np.maximum(epochs.duration + plan.lead, plan.config.psd_length) + 24
     for (name, source), on in zip(plan.sources.items(), epochs.operating.T, strict=True):
         starts, ends = np.array(plan.segments[name]).T
         segment = np.searchsorted(starts, epochs.start[on], side="right") - 1
         seconds = np.minimum(wanted[on], (ends - starts)[segment]).sum()
         total += _CONDITION * (0.75 + 0.25 * source.sample_rate / 4096) * seconds
-    return total
+        size += 4 * plan.config.sample_rate * seconds
+    return total, size
 
 
 def forecast(plan: Plan, workers: int, injections: int) -> Forecast:
     """Return what a search is expected to cost. Glitches add to the time and to the disk."""
-    epochs, templates, conditioning = plan.epochs, len(plan.bank), _conditioning(plan)
-    shared = _filtering(plan) + conditioning * (len(plan.filter_batches) + bool(injections))
+    epochs, templates, (once, whitened_bytes) = plan.epochs, len(plan.bank), _conditioning(plan)
+    again = once * (1 if workers > 1 else max(1 - KEPT_BYTES / whitened_bytes, 0))
+    shared = _filtering(plan) + once + again * (len(plan.filter_batches) - 1 + bool(injections))
     shared += (_MODELS * templates + _INJECTION * injections) * len(plan.detectors)
-    alone = _FIXED + conditioning * min(DETAILED_CANDIDATES / len(epochs), 1)
+    alone = _FIXED + again * min(DETAILED_CANDIDATES / len(epochs), 1)
     wall = _slowness() * (shared / workers + alone)
 
     seconds = float(epochs.duration @ epochs.operating.sum(axis=1))
     slid = float(epochs.duration @ epochs.slides)
     size = 0.63 * templates * seconds + 1.4e-3 * templates * slid + 1000 * injections + 1e7
-    # Ranking holds all but the record, several times over. The pool has ended by then.
-    memory = 3e8 + max(4e8 * workers, 3e8 + 0.2 * size + 2e4 * templates)
+    # Ranking holds the slides, and tables by epoch and group. Each worker holds one epoch.
+    tables = 80 * len(epochs) * len(plan.whole.groups) * 2 ** len(plan.detectors)
+    memory = 4e8 + 4e8 * workers + 4e-3 * templates * slid + tables + 2e3 * templates
     text = (
         f"{templates:,} templates in {seconds:,.0f} s of detector data: expect about "
         f"{wall / 60:,.1f} min on {workers} worker(s), {memory / 1e9:.1f} GB of memory and "

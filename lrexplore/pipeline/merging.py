@@ -25,7 +25,7 @@ from lrexplore.pipeline.joining import Layout, Part, check_alike, check_injectio
 from lrexplore.pipeline.plan import Batch
 from lrexplore.pipeline.workers import Workers
 from lrexplore.ranking.observation import Observation, typical_psd
-from lrexplore.results.details import Details
+from lrexplore.results.details import LOUDEST_CANDIDATES, Details
 from lrexplore.results.pieces import collect, pieces_of
 from lrexplore.results.products import Campaign, Notes, Products
 from lrexplore.results.reopening import PROVENANCE_KEY
@@ -34,6 +34,8 @@ from lrexplore.results.runfile import read_record, read_run
 from lrexplore.significance.store import CandidateStore, trial_order
 
 Given = Run | PathLike
+
+_MOST_DETAILED = 200  # candidates, at 50 kB for each detector
 
 
 def _part(given: Given, number: int) -> Part:
@@ -148,7 +150,17 @@ def _zero_lag(layout: Layout) -> tuple[Candidates, Details | None]:
         for part, place, columns in zip(parts, places, layout.columns, strict=True)
         if (own := part.products.details) is not None
     ]
-    return joined[order], Details.concatenate(details) if details else None
+    joined = joined[order]
+    return joined, Details.concatenate(_loudest(details, joined)) if details else None
+
+
+def _loudest(details: list[Details], candidates: Candidates) -> list[Details]:
+    """Keep the details of a bounded number of candidates. Others can be had from the strain."""
+    rows = np.unique(np.concatenate([one.candidate for one in details]))
+    detailed = candidates[rows]
+    by_snr = [np.argsort(-snr) for snr in (detailed.reweighted_snr, detailed.network_snr)]
+    kept = rows[np.append(by_snr[0][:_MOST_DETAILED], by_snr[1][:LOUDEST_CANDIDATES])]
+    return [one[np.isin(one.candidate, kept)] for one in details]
 
 
 def _slides(layout: Layout) -> Candidates:

@@ -28,7 +28,8 @@ TEMPLATES_PER_TASK = 2048
 # tasks grow to this size, as long as there are still enough of them to share among a few cores.
 _LARGEST_TASK, _ENOUGH_TASKS = 8192, 16
 _FEWEST_TASKS = 4
-_KEPT_BYTES = 1.5e8  # of whitened strain: about an hour
+KEPT_BYTES = 1.5e8
+"""Of whitened strain that one process keeps for its later tasks: about an hour."""
 # With a known PSD, a segment too short for an estimate is searched up to where whitening fades it.
 _SHORTEST_WITH_PSD, _EDGE_WITH_PSD = 3, 1  # s
 
@@ -171,7 +172,7 @@ class Plan:
         self.segments: dict[str, list[Interval]] = {d: list(one[0]) for d, one in split.items()}
         self.skipped = {name: one[1] for name, one in split.items()}
         self.epochs = _epochs([one[0] for one in split.values()], config)
-        self._whitened = Budget(_KEPT_BYTES)
+        self._whitened = Budget(KEPT_BYTES)
 
     def notes(self, detector: str) -> dict[str, list[Note]]:
         """Return what is known of a detector's time before filtering, by kind of note."""

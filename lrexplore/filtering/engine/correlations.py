@@ -87,6 +87,8 @@ class Correlations:
         self.sigma = norm.astype(float) * self.gain.max()
         """√(h|h) of each template at 1 Mpc, divided by the group's ``scale``."""
         self.lags = lag_weights(group.window, rate)
+        self.sums: dict[str, Array] = {}
+        """Sums over `power` that every `Portion` of these templates starts from."""
 
     @property
     def horizon(self) -> Array:

@@ -20,7 +20,7 @@ from lrexplore.filtering.engine.bands import (
 from lrexplore.filtering.engine.correlations import lag_weights
 from lrexplore.filtering.engine.kernels import THIRD_KERNEL, Kernels, fit_kernels
 from lrexplore.filtering.engine.lanes import bit_reversal, packed, twiddles
-from lrexplore.filtering.engine.portion import Portion
+from lrexplore.filtering.engine.portion import Lags, Portion
 from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.engine.residuals import Window
 from lrexplore.filtering.engine.simd import LANES
@@ -92,12 +92,12 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
     return Packs(low, high, bins, twiddles(size), np.full((size // 2, 2), [1, 0], np.float32))
 
 
-def _window(portion: Portion, weight: Array | float, lags: Array, step: int) -> Window:
+def _window(portion: Portion, name: str, weight: Array, covered: Array, step: int) -> Window:
     """Lay out the R of the templates' power times ``weight``, at lags of ``step`` half samples."""
-    weights = np.zeros(-(-len(lags) // LANES) * LANES, np.float32)
-    weights[: len(lags)] = lags
-    half, centre = len(lags) // 2, CENTRE * step / 2
-    return Window(portion.autocorrelation(weight, step, half, len(weights), centre), weights, half)
+    weights = np.zeros(-(-len(covered) // LANES) * LANES, np.float32)
+    weights[: len(covered)] = covered
+    lags = Lags(step, len(covered) // 2, len(weights), CENTRE * step / 2)
+    return Window(portion.autocorrelation(name, weight, lags), weights, lags.half)
 
 
 def _norm(window: Window, variance: Array | float) -> Array:
@@ -155,14 +155,16 @@ def lay_out_tables(portion: Portion, taps: Taps, threshold: float) -> Tables:
     """Return the tables for a portion of the templates, and a ``threshold`` of SNR."""
     whole, size = portion.whole, len(portion.kept)
     spare, scale = -len(whole.sigma) % LANES, whole.sigma.max() / whole.sigma
-    (low_variance, mean, square), responses = np.split(portion.averages(_averaged(size)), [3])
+    averages = portion.averages("screens", _averaged(size))
+    (low_variance, mean, square), responses = np.split(averages, [3])
     levels = np.full((3, len(scale) + spare), np.inf, np.float32)
     levels[0, : len(scale)] = threshold / scale
     levels[1:, : len(scale)] = _lowest_levels(mean, square, responses, threshold) / scale
     limits = np.square(levels).reshape(3, -1, LANES)
 
     weight, lags = _low_weight(size), lag_weights(whole.group.window, whole.rate // 2)
-    window, low_window = _window(portion, 1.0, whole.lags, 1), _window(portion, weight, lags, 2)
+    window = _window(portion, "whole band", np.ones_like(weight), whole.lags, step=1)
+    low_window = _window(portion, "low band", weight, lags, step=2)
     norm_a = _norm(window, 1.0)
     rest = norm_a - _norm(low_window, low_variance)
 

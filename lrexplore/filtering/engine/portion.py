@@ -2,10 +2,12 @@
 
 At the start of a segment the data hold only the last seconds of each template, that is, its higher
 frequencies. A short search needs several such portions of every group, so each is worked out from
-the whole templates' arrays and copies none of them.
+the whole templates' arrays and copies none of them. Most lack only a few frequency bins, and are
+found by subtracting those from the whole templates' sums.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +18,11 @@ from lrexplore.filtering.engine.lanes import ROW, aligned_empty, bit_reversal, c
 from lrexplore.filtering.engine.simd import LANES, NO_ALLOCATION
 
 _LEAST_AFTER_SUBTRACTING = 0.01  # of the power; less would drown in the rounding of the whole
+_MOST_SUBTRACTED = 300  # bins; for more, a Fourier transform is quicker
 
 
 @kernel(fastmath=True, **NO_ALLOCATION)
-def _separate(series: Array, step: int, turn: Array, share: Array, out: Array) -> None:
+def _separate(series: Array, step: int, turn: Array, out: Array) -> None:
     """Set ``out`` [template, part, lag] from a pack that holds two transforms in each lane.
 
     The transform of a real spectrum has R(−t) = R*(t), which tells the two apart.
@@ -27,16 +30,28 @@ def _separate(series: Array, step: int, turn: Array, share: Array, out: Array) -
     half = len(turn) - 1
     for template in range(len(out)):
         lane, second = template >> 1, template & 1
-        real, imag, scale = out[template, 0], out[template, 1], 1 / share[template]
+        real, imag = out[template, 0], out[template, 1]
         for lag in range(half + 1):
             late, early = series[np.uintp(lag * step)], series[-lag * step]
             if second:
                 x, y = late[LANES + lane] + early[LANES + lane], early[lane] - late[lane]
             else:
                 x, y = late[lane] + early[lane], late[LANES + lane] - early[LANES + lane]
-            c, s = turn[lag, 0] * scale, turn[lag, 1] * scale
+            c, s = turn[lag, 0], turn[lag, 1]
             real[np.uintp(half + lag)] = real[np.uintp(half - lag)] = x * c - y * s
             imag[np.uintp(half + lag)], imag[np.uintp(half - lag)] = x * s + y * c, -x * s - y * c
+
+
+class Lags(NamedTuple):
+    """Lags from −``half`` to ``half`` times ``step`` samples, and then zeros up to ``width``.
+
+    What is given at them is shifted down in frequency by ``centre`` turns a lag.
+    """
+
+    step: int
+    half: int
+    width: int
+    centre: float
 
 
 class Portion:
@@ -47,16 +62,25 @@ class Portion:
         self.kept = (whole.delay < available).astype(np.float32)
         """1 for each frequency that the portion holds, or else 0."""
         self._lacking = np.flatnonzero((self.kept == 0) & (whole.gain > 0))
-        self.share = np.ones(len(whole.group), np.float32)
+        self._lacking_power = whole.power[self._lacking]
+        self.share = 1 - self._lacking_power.sum(axis=0)
         """Of each template's power."""
-        if len(self._lacking):
+        few = len(self._lacking) <= _MOST_SUBTRACTED
+        self._subtracts = few and self.share.min() > _LEAST_AFTER_SUBTRACTING
+        if not self._subtracts:
             self.share = np.maximum(self.kept @ whole.power, 1e-24)
 
-    def averages(self, functions: Array) -> Array:
-        """Return the mean of ``functions`` [function, frequency] over each template's power."""
-        if len(self._lacking):
-            return (functions * self.kept) @ self.whole.power / self.share
-        return functions @ self.whole.power
+    def averages(self, name: str, functions: Array) -> Array:
+        """Return the mean of ``functions`` [function, frequency] over each template's power.
+
+        Equal functions must have equal names.
+        """
+        whole = self.whole
+        if not self._subtracts:
+            return (functions * self.kept) @ whole.power / self.share
+        if name not in whole.sums:
+            whole.sums[name] = functions @ whole.power
+        return (whole.sums[name] - functions[:, self._lacking] @ self._lacking_power) / self.share
 
     def power(self, template: int) -> Array:
         """Return one template's |g|² at each frequency; it sums to 1."""
@@ -85,23 +109,38 @@ class Portion:
         """As `Correlations.bank_norm`."""
         return bank_norm(self.overlap)
 
-    def autocorrelation(
-        self, weight: Array | float, step: int, half: int, width: int, centre: float
-    ) -> Array:
+    def autocorrelation(self, name: str, weight: Array, lags: Lags) -> Array:
         """Return R of the power times ``weight``, as [template, real or imaginary, lag].
 
-        The lags run from −``half`` to ``half`` times ``step`` samples, and zeros follow up to
-        ``width``. R is shifted down in frequency by ``centre`` turns a lag.
+        Equal weights and lags must have equal names.
         """
-        size = len(self.kept)
-        spectrum = np.zeros((size, 2), np.float32)
-        spectrum[:, 0] = (self.kept * weight)[bit_reversal(size)]
-        turn = np.exp(-2j * np.pi * centre * np.arange(half + 1)) / 2
-        turn = turn.astype(np.complex64)[:, None].view(np.float32)
-        series, flags = aligned_empty(size, ROW), np.zeros(size, np.uint8)
-        out = np.zeros((len(self.share), 2, width), np.float32)
-        for number, pack in enumerate(self.whole.power_packs):
-            correlate(spectrum, pack, series, twiddles(size), series[0], flags)  # flags are unused
-            own = slice(number * ROW, (number + 1) * ROW)
-            _separate(series, step, turn, self.share[own], out[own])
-        return out
+        whole = self.whole
+        if not self._subtracts:
+            return _transformed(whole, weight * self.kept, lags) / self.share[:, None, None]
+        if name not in whole.sums:
+            whole.sums[name] = _transformed(whole, weight, lags)
+        if not len(self._lacking):
+            return whole.sums[name]
+        frequency = self._lacking * lags.step / len(weight) - lags.centre
+        turns = np.outer(frequency, np.arange(-lags.half, lags.half + 1))
+        phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+        waves = np.zeros((len(phase), 2, lags.width), np.float32)
+        waves[:, 0, : phase.shape[1]], waves[:, 1, : phase.shape[1]] = np.cos(phase), np.sin(phase)
+        lacking = (self._lacking_power.T * weight[self._lacking]) @ waves.reshape(len(phase), -1)
+        kept = whole.sums[name] - lacking.reshape(-1, 2, lags.width)
+        return kept / self.share[:, None, None]
+
+
+def _transformed(whole: Correlations, weight: Array, lags: Lags) -> Array:
+    """Return the inverse Fourier transform of each template's power times ``weight``."""
+    size = len(weight)
+    spectrum = np.zeros((size, 2), np.float32)
+    spectrum[:, 0] = weight[bit_reversal(size)]
+    turn = np.exp(-2j * np.pi * lags.centre * np.arange(lags.half + 1)) / 2
+    turn = turn.astype(np.complex64)[:, None].view(np.float32)
+    series, flags = aligned_empty(size, ROW), np.zeros(size, np.uint8)
+    out = np.zeros((len(whole.group), 2, lags.width), np.float32)
+    for number, pack in enumerate(whole.power_packs):
+        correlate(spectrum, pack, series, twiddles(size), series[0], flags)  # flags are unused
+        _separate(series, lags.step, turn, out[number * ROW : (number + 1) * ROW])
+    return out

@@ -13,6 +13,15 @@ def snr_series(engine: Engine, data: Whitened, rows: Array, gps: Array, lags: Ar
 
     ``lags`` must lie within the window of ξ²_a.
     """
+    # Times that lie further apart than a template is long are cheaper to filter separately.
+    low, high = engine.filters.data_span(0, 1)
+    order, result = np.argsort(gps), np.empty((len(rows), len(lags)), np.complex64)
+    for at in np.split(order, np.flatnonzero(np.diff(gps[order]) > high - low) + 1):
+        result[at] = _close_together(engine, data, rows[at], gps[at], lags)
+    return result
+
+
+def _close_together(engine: Engine, data: Whitened, rows: Array, gps: Array, lags: Array) -> Array:
     filters, rate = engine.filters, engine.filters.rate
     low, high = filters.data_span(int(gps.min()), int(gps.max()) + 1)
     whole = data.overwhitened(low, high, engine.gates(data), filters.group.f_low, rate)
