@@ -18,14 +18,14 @@ from lrexplore.results.details import DETAILED_CANDIDATES
 _PROBE = 2.1e-3  # what `_slowness` times, on the machine of the profiles
 
 # For each detector:
-_FILTER = 1.25e-6  # a template and second
-_SET_UP = 1.0e-4  # a template and epoch
-_CUT_TABLES = 1.8e-5  # a template, each time that the part of it within the data has grown
-_CONDITION = 1.3e-4  # a second that a task reads at 4096 Hz; a quarter of it goes with the rate
-_MODELS = 1.7e-4  # a template: its waveform, its signal model and its background
+_FILTER = 1.5e-6  # a template and second
+_SET_UP = 1.3e-4  # a template and epoch
+_CUT_TABLES = 3e-5  # a template, each time that the part of it within the data has grown
+_CONDITION = 1.5e-4  # a second that a task reads at 4096 Hz; a quarter of it goes with the rate
+_MODELS = 2.2e-4  # a template: its waveform, its signal model and its background
 _INJECTION = 0.010
 # For the whole search:
-_FIXED = 1.0  # loading the kernels, the first ranking and the details
+_FIXED = 1.3  # loading the kernels, the first ranking and the details
 
 _BLOCK = 6.0  # s searched by a typical block, which takes one set of tables
 _MOST_CUTS = 9  # sets of tables that the longest templates need at the start of a segment

@@ -1,5 +1,6 @@
 """A group's templates in one noise spectrum: norms, overlaps and autocorrelations."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ from lrexplore.filtering.engine.ratio import WINDOW_RATE, RatioBank
 from lrexplore.filtering.engine.simd import NO_ALLOCATION
 
 # Where the members' delays are alike, their overlaps take five bins as one, as long as the phase
-# between two members turns by under 0.015 cycles across them. Overlaps move by about 1e-4.
+# between two members turns by under 0.015 cycles across them. Overlaps move by under 0.002.
 _MERGED_BINS, _MOST_TURNS, _WIDEST_MERGED = 5, 0.015, 1.25  # the last in Hz
 _NO_NEIGHBOURS = 1e-3  # an N_b below this is rounding error, and ξ²_a stands in for ξ²_b
 
@@ -87,7 +88,7 @@ class Correlations:
         self.sigma = norm.astype(float) * self.gain.max()
         """√(h|h) of each template at 1 Mpc, divided by the group's ``scale``."""
         self.lags = lag_weights(group.window, rate)
-        self.sums: dict[str, Array] = {}
+        self.sums: dict[Hashable, Array] = {}
         """Sums over `power` that every `Portion` of these templates starts from."""
 
     @property

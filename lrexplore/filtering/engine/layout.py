@@ -92,12 +92,12 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
     return Packs(low, high, bins, twiddles(size), np.full((size // 2, 2), [1, 0], np.float32))
 
 
-def _window(portion: Portion, name: str, weight: Array, covered: Array, step: int) -> Window:
+def _window(portion: Portion, weight: Array, covered: Array, step: int) -> Window:
     """Lay out the R of the templates' power times ``weight``, at lags of ``step`` half samples."""
     weights = np.zeros(-(-len(covered) // LANES) * LANES, np.float32)
     weights[: len(covered)] = covered
     lags = Lags(step, len(covered) // 2, len(weights), CENTRE * step / 2)
-    return Window(portion.autocorrelation(name, weight, lags), weights, lags.half)
+    return Window(portion.autocorrelation(weight, lags), weights, lags.half)
 
 
 def _norm(window: Window, variance: Array | float) -> Array:
@@ -163,8 +163,8 @@ def lay_out_tables(portion: Portion, taps: Taps, threshold: float) -> Tables:
     limits = np.square(levels).reshape(3, -1, LANES)
 
     weight, lags = _low_weight(size), lag_weights(whole.group.window, whole.rate // 2)
-    window = _window(portion, "whole band", np.ones_like(weight), whole.lags, step=1)
-    low_window = _window(portion, "low band", weight, lags, step=2)
+    window = _window(portion, np.ones_like(weight), whole.lags, step=1)
+    low_window = _window(portion, weight, lags, step=2)
     norm_a = _norm(window, 1.0)
     rest = norm_a - _norm(low_window, low_variance)
 

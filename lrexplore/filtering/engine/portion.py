@@ -73,7 +73,7 @@ class Portion:
     def averages(self, name: str, functions: Array) -> Array:
         """Return the mean of ``functions`` [function, frequency] over each template's power.
 
-        Equal functions must have equal names.
+        The whole templates' means are kept under ``name``, which must belong to these functions.
         """
         whole = self.whole
         if not self._subtracts:
@@ -109,25 +109,22 @@ class Portion:
         """As `Correlations.bank_norm`."""
         return bank_norm(self.overlap)
 
-    def autocorrelation(self, name: str, weight: Array, lags: Lags) -> Array:
-        """Return R of the power times ``weight``, as [template, real or imaginary, lag].
-
-        Equal weights and lags must have equal names.
-        """
-        whole = self.whole
+    def autocorrelation(self, weight: Array, lags: Lags) -> Array:
+        """Return R of the power times ``weight``, as [template, real or imaginary, lag]."""
+        whole, key = self.whole, (lags, weight.tobytes())
         if not self._subtracts:
             return _transformed(whole, weight * self.kept, lags) / self.share[:, None, None]
-        if name not in whole.sums:
-            whole.sums[name] = _transformed(whole, weight, lags)
+        if key not in whole.sums:
+            whole.sums[key] = _transformed(whole, weight, lags)
         if not len(self._lacking):
-            return whole.sums[name]
+            return whole.sums[key]
         frequency = self._lacking * lags.step / len(weight) - lags.centre
         turns = np.outer(frequency, np.arange(-lags.half, lags.half + 1))
         phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
         waves = np.zeros((len(phase), 2, lags.width), np.float32)
         waves[:, 0, : phase.shape[1]], waves[:, 1, : phase.shape[1]] = np.cos(phase), np.sin(phase)
         lacking = (self._lacking_power.T * weight[self._lacking]) @ waves.reshape(len(phase), -1)
-        kept = whole.sums[name] - lacking.reshape(-1, 2, lags.width)
+        kept = whole.sums[key] - lacking.reshape(-1, 2, lags.width)
         return kept / self.share[:, None, None]
 
 
