@@ -46,8 +46,11 @@ _MOST_CANDIDATES = 200  # marked on a map; the rest rank lower and would hide it
 def _candidate_marks(events: pd.DataFrame, x: ArrayLike, y: ArrayLike) -> list[Mark]:
     """Return some rows of `Run.events` as points, with the significant ones on top."""
     significant, marks = choices.is_significant(events).to_numpy(), []
-    tips = np.array([f"event {row.Index}, {row.detectors}" for row in events.itertuples()], str)
-    kinds = [(~significant, PINK, "other candidates", 7), (significant, ORANGE, "significant", 12)]
+    tips = np.array([f"event {row}, {names}" for row, names in events["detectors"].items()], str)
+    kinds = [
+        (~significant, PINK, "insignificant candidates", 8),
+        (significant, ORANGE, "significant candidates", 12),
+    ]
     for rows, colour, label, size in kinds:
         if rows.any():
             at = np.asarray(x)[rows], np.asarray(y)[rows]

@@ -15,6 +15,7 @@ from lrexplore.compiling import helper, kernel
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _LOW_NODES, _LOW_WEIGHTS = np.polynomial.legendre.leggauss(4)
 _WIDTHS = 4.5  # standard deviations on each side that the average over k covers
+_BLOCK = 1000  # points averaged at a time, so that their nodes stay in the processor's cache
 
 
 def _average(
@@ -32,25 +33,35 @@ def _average(
     there, or at the nearest end of the range. ``low_end`` adds a few nodes at the lowest k, for a
     density whose far tail is heaviest there.
     """
-    snr, xi2 = (part[..., None] for part in np.broadcast_arrays(snr, xi2))
+    snr, xi2 = np.broadcast_arrays(snr, xi2)
     low, high = limits
     if high - low < 1e-9:
-        return conditional(xi2, low ** (2 / power) * snr**2)[..., 0]
+        return conditional(xi2[..., None], low ** (2 / power) * snr[..., None] ** 2)[..., 0]
     v0, m1, v1 = moments
-    shift = np.clip((xi2 - 1) / m1, *(limit ** (2 / power) * snr**2 for limit in limits))
-    miss, width = np.abs(xi2 - 1 - m1 * shift), np.sqrt(v0 + v1 * shift)
-    half_span = 1.5 * (np.hypot(miss, _WIDTHS * width) - miss) / m1
-    first = np.maximum((np.maximum(shift - half_span, 0) / snr**2) ** (power / 2), low)
-    last = np.minimum(((shift + half_span) / snr**2) ** (power / 2), high)
-    u, weights = first + (last - first) * (_NODES + 1) / 2, (last - first) * _WEIGHTS / 2
-    if low_end:
-        x, below = (_LOW_NODES + 1) / 2, first - low  # u − low ∝ x³ crowds the nodes at the end
-        u = np.concatenate([u, low + below * x**3], axis=-1)
-        weights = np.concatenate([weights, below * 3 * x**2 * _LOW_WEIGHTS / 2], axis=-1)
-    values = conditional(xi2, (u * u if power == 1 else u) * snr**2)
-    peak = values.max(axis=-1)
-    total = np.vecdot(np.exp(values - peak[..., None]), weights)
-    return peak + np.log(np.maximum(total, 1e-300) / (high - low))
+    nodes, weights = (_NODES[:, None] + 1) / 2, _WEIGHTS[:, None] / 2
+    low_nodes, low_weights = (_LOW_NODES[:, None] + 1) / 2, _LOW_WEIGHTS[:, None] / 2
+
+    def of_block(snr2: Array, xi2: Array) -> Array:
+        shift = np.clip((xi2 - 1) / m1, *(limit ** (2 / power) * snr2 for limit in limits))
+        miss, width = np.abs(xi2 - 1 - m1 * shift), np.sqrt(v0 + v1 * shift)
+        half_span = 1.5 * (np.hypot(miss, _WIDTHS * width) - miss) / m1
+        first = np.maximum((np.maximum(shift - half_span, 0) / snr2) ** (power / 2), low)
+        last = np.minimum(((shift + half_span) / snr2) ** (power / 2), high)
+        u, share = first + (last - first) * nodes, (last - first) * weights  # [node, point]
+        if low_end:
+            below = first - low  # u − low ∝ x³ crowds the nodes at the end
+            u = np.concatenate([u, low + below * low_nodes**3])
+            share = np.concatenate([share, below * (3 * low_nodes**2 * low_weights)])
+        values = conditional(xi2, (u * u if power == 1 else u) * snr2)
+        peak = values.max(axis=0)
+        total = (np.exp(values - peak) * share).sum(axis=0)
+        return peak + np.log(np.maximum(total, 1e-300) / (high - low))
+
+    snr2, points, result = snr.ravel() ** 2, xi2.ravel(), np.empty(snr.size)
+    for start in range(0, snr.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        result[block] = of_block(snr2[block], points[block])
+    return result.reshape(snr.shape)
 
 
 def _ln_gamma_density(xi2: Array, mean: Array, variance: Array) -> Array:
@@ -84,11 +95,12 @@ def fixed_form(degrees: float, snr: Array, xi2: Array, limits: tuple[float, floa
     def conditional(xi2: Array, shift: Array) -> Array:
         x, shift = degrees * xi2, np.maximum(shift, 1e-12)
         # The Bessel function by Debye's uniform expansion, which neither overflows nor underflows.
+        # Its power of √(shift x) is merged with the density's own power of x / shift.
         root = np.sqrt(order**2 + shift * x)
         t = order / root
-        bessel = root + order * np.log(np.sqrt(shift * x) / (order + root))
-        bessel += np.log1p((3 * t - 5 * t**3) / (24 * order)) - np.log(2 * np.pi * root) / 2
-        return np.log(degrees / 2) - (x + shift) / 2 + order / 2 * np.log(x / shift) + bessel
+        correction = 1 + t * (3 - 5 * t * t) / (24 * order)
+        exponent = root - (x + shift) / 2 + order * np.log(x / (order + root))
+        return exponent + np.log(degrees / 2 * correction / np.sqrt(2 * np.pi * root))
 
     moments = np.array([2 / degrees, 1 / degrees, 4 / degrees**2])
     return _average(conditional, moments, snr, xi2, limits, power=2)
