@@ -16,6 +16,7 @@ NEAR_DETECTION, CLUSTERED, RANKED_LOW = "too near a detection", "clustered away"
 
 _GATE_REACH = (1.0, 0.2)  # s before and after a merger in which a gate takes much of the signal
 _KEPT_SNR = 0.7  # a template that fits keeps more of the optimal SNR than this, unless gated
+_POOR_FIT = 2.5  # an autocorrelation ξ² that noise seldom gives a well-matched signal
 _PEERS = 20  # found injections whose median term is what a missed one is measured against
 _LIKE_SNR, _LIKE_MASS = 0.1, 0.7  # differences in the logarithm that count as equally unlike
 
@@ -45,7 +46,9 @@ class _Misses:
         self.own_far[has] = recovery.model.curve(self.own_ln_lr[has])
         self.good_enough = self.own_far <= far
         self.snr = np.zeros_like(self.campaign.optimal_snr)
-        self.snr[has] = self.campaign.candidates.snr[rows]
+        own, self.xi2 = self.campaign.candidates[rows], np.zeros_like(self.snr)
+        self.snr[has] = own.snr
+        self.xi2[has] = np.where(own.seen, own.xi2("a"), 0)
         terms = recovery.scores.terms(rows)
         self.names, values = list(terms), np.zeros((len(has), len(terms)))
         values[has] = np.column_stack(list(terms.values()))
@@ -90,8 +93,8 @@ class _Misses:
     def _no_trigger(self, row: int) -> _Reason:
         config, optimal = self.observation.config, self.campaign.optimal_snr[row]
         words = (
-            f"No template reached SNR {config.snr_threshold:g} in a detector and "
-            f"{config.network_snr_threshold:g} in the network. Its optimal SNR is "
+            f"No template's triggers, which need SNR {config.snr_threshold:g} each, added up to a "
+            f"network SNR of {config.network_snr_threshold:g}. Its optimal SNR is "
             f"{self.network_snr[row]:.1f}, with {optimal.max():.1f} in "
             f"{self.observation.detectors[optimal.argmax()]}."
         )
@@ -124,7 +127,17 @@ class _Misses:
             f" The term {self.names[worst]} cost most: {shortfall[worst]:.1f} less than in found "
             f"injections of like mass and optimal SNR about {peer_snr:.1f}."
         )
-        return _Reason(RANKED_LOW, words, reason_term=self.names[worst])
+        return _Reason(RANKED_LOW, words + self._spoilt(row), reason_term=self.names[worst])
+
+    def _spoilt(self, row: int) -> str:
+        """Return what spoilt an injection's triggers, if there is a sign of anything."""
+        if np.isfinite(gps := self.recovery.detection[row]):
+            return f" Its triggers are mixed with those of the detection at GPS {gps:.2f}."
+        detector = int(self.xi2[row].argmax())
+        if (xi2 := self.xi2[row, detector]) > _POOR_FIT:
+            name = self.observation.detectors[detector]
+            return f" Its template fits badly: ξ² is {xi2:.1f} in {name}."
+        return ""
 
     def reason(self, row: int) -> _Reason:
         """Return the first stage of the search at which an injection was lost."""

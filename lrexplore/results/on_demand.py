@@ -14,7 +14,6 @@ from lrexplore.bank.waveforms import chirp_time, sample_waveforms, waveform
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.conditioning.spectrum import BAND_TOP, band, round_length
 from lrexplore.conditioning.whitening import Whitened
-from lrexplore.detectors.geometry import antenna_response, sidereal_angle
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine.engine import BlockFilters, Engine
 from lrexplore.filtering.engine.ratio import RatioBank
@@ -52,13 +51,19 @@ def _measured(observation: Observation, data: Whitened, template: int, gps: floa
     return Detail.from_snapshot(view, details.strain_around(data, gps), gps, template, first)
 
 
+def _whitening(observation: Observation, epoch: int, detector: str, frequency: Array) -> Array:
+    """Return 1/√PSD within the band searched, and 0 outside it."""
+    config, psd = observation.config, observation.psd[epoch, observation.detectors.index(detector)]
+    weight = np.interp(frequency, np.linspace(0, config.sample_rate / 2, len(psd)), psd**-0.5)
+    return weight * band(frequency, config.f_low, BAND_TOP * config.sample_rate)
+
+
 def _with_template(observation: Observation, epoch: int, detector: str, detail: Detail) -> Detail:
     """Return the detail with its whitened template, at the measured SNR, time and phase."""
-    config, psd = observation.config, observation.psd[epoch, observation.detectors.index(detector)]
+    config = observation.config
     size = _TEMPLATE_SECONDS * config.sample_rate
     frequency = fft.rfftfreq(size, 1 / config.sample_rate)
-    weight = np.interp(frequency, np.linspace(0, frequency[-1], len(psd)), psd**-0.5)
-    weight *= band(frequency, config.f_low, BAND_TOP * config.sample_rate)
+    weight = _whitening(observation, epoch, detector, frequency)
     inside = np.flatnonzero(weight)
     shape = weight[inside] * waveform(
         observation.bank, detail.template, frequency[inside], config.approximant
@@ -136,11 +141,20 @@ def _best_template(observation: Observation, one: Injections, epoch: int) -> int
     return int(near[approximate_match(signal, templates, 1 / (network + 1e-100)).argmax()])
 
 
-def _arrival(one: Injections, detector: str) -> float:
-    longitude: Array = one.ra - sidereal_angle(one.gps)
-    return float(
-        one.gps[0] + antenna_response(detector, longitude, one.dec, one.polarization)[2][0]
-    )
+def _peak_time(
+    observation: Observation, epoch: int, detector: str, template: int, spectrum: Array
+) -> float:
+    """Return the seconds into a signal's ``spectrum`` at which its SNR peaks, without noise.
+
+    It is not the arrival time: the zeros of time of two heavy waveforms can be a cycle apart.
+    """
+    config, size = observation.config, 2 * (len(spectrum) - 1)
+    frequency = fft.rfftfreq(size, 1 / config.sample_rate)
+    weight = _whitening(observation, epoch, detector, frequency)
+    inside, product = np.flatnonzero(weight), np.zeros(size, complex)
+    shape = waveform(observation.bank, template, frequency[inside], config.approximant)
+    product[inside] = weight[inside] * spectrum[inside] * np.conj(weight[inside] * shape)
+    return float(np.abs(fft.ifft(product)).argmax() / config.sample_rate)
 
 
 def injection_details(
@@ -149,7 +163,7 @@ def injection_details(
     """Return the details of an injection, added to the strain again.
 
     They are those of row ``candidate`` of the injections' candidates. If that is −1, they are
-    those of the best-matching template at the time when the signal reached each detector.
+    those of the best-matching template, at the time when the signal alone would peak in it.
     """
     assert products.campaign is not None
     observation, one = products.store.observation, products.campaign.injections[[injection]]
@@ -161,8 +175,7 @@ def injection_details(
         found = products.campaign.candidates[[candidate]]
         template, times = int(found.template[0]), {d: _trigger_time(found, d) for d in names}
     else:
-        template = _best_template(observation, one, epoch)
-        times = {name: _arrival(one, name) for name in names}
+        template, times = _best_template(observation, one, epoch), {}
 
     lightest = observation.bank.chirp_mass[observation.group == observation.group[template]].min()
     longest = max(
@@ -174,6 +187,10 @@ def injection_details(
     for name in names:
         noise = _conditioned(products, epoch, name)
         data = noise.with_signal(spectra[name] * noise.signal_share, start, end)
+        if name not in times:
+            peak = start + _peak_time(observation, epoch, name, template, spectra[name])
+            # A signal far outside the bank may peak anywhere.
+            times[name] = peak if abs(peak - one.gps[0]) < MATCH_WINDOW else float(one.gps[0])
         detail = _measured(observation, data, template, times[name])
         result[name] = _with_template(observation, epoch, name, detail)
     return result

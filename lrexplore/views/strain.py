@@ -100,9 +100,11 @@ def waveform(detail: Detail, *, span: float = 0.2) -> Waveform:
     """Return the strain and template of a `Run.detail`, from ``span`` s before the trigger."""
     span = choices.within("span", span, 0.02, STRAIN_BEFORE - 0.5)
     strain, template, band = _in_band(detail)
-    shown = (detail.strain_time >= -span) & (detail.strain_time <= 0.3 * span)
-    time = detail.strain_time[shown]
-    return Waveform(time, fft.irfft(strain)[shown], fft.irfft(template)[shown], band)
+    time, strain, template = detail.strain_time, fft.irfft(strain), fft.irfft(template)
+    # The heaviest templates peak well after the trigger's time.
+    end = max(time[np.abs(template).argmax()], 0) + 0.3 * span
+    shown = (time >= -span) & (time <= end)
+    return Waveform(time[shown], strain[shown], template[shown], band)
 
 
 def sound(detail: Detail, *, template: bool = False, shift: float = 300.0) -> bytes:

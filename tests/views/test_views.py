@@ -128,6 +128,33 @@ def test_the_waveform_leaves_unit_noise_and_the_sound_peaks_at_the_merger(small_
     assert view.band[0] < pitch - 300 < view.band[1]
 
 
+def test_an_injection_without_a_candidate_is_shown_where_it_peaks(small_bank):
+    loud = lx.make_injections(
+        gps=1_240_000_020.3, mass1=75, mass2=60, distance=1000, approximant="IMRPhenomXAS"
+    )
+    quiet = lx.Simulation({"H1": "ligo-o3"}, 40, seed=3)
+    config = lx.Config(network_snr_threshold=100)
+    run = lx.search(quiet, bank=small_bank, injections=loud, config=config, progress=False)
+    assert run.found_missed()["reason"].item() == "no trigger"
+    detail = run.detail(injection=0)["H1"]
+    assert abs(detail.snr[len(detail.lag) // 2]) > 0.99 * abs(detail.snr).max() > 10
+
+
+def test_the_waveform_holds_the_whole_of_a_heavy_glitch(demo):
+    events = demo.events()
+    glitch = events.query("p_astro < 0.5")["snr_net"].idxmax()
+    view = views.waveform(demo.detail(glitch)[events["detectors"][glitch][:2]])
+    assert np.abs(view.template[view.time > view.time[-1] - 0.02]).max() < 0.2 * view.template.max()
+
+
+def test_a_loud_miss_is_told_what_spoilt_it(demo):
+    low = demo.found_missed().query("reason == 'ranked too low'").nlargest(10, "optimal_snr")
+    worst = low.filter(regex="^xi2_a_").max(axis=1)
+    assert f"fits badly: ξ² is {worst.max():.1f}" in low["explanation"][worst.idxmax()]
+    gap = np.abs(low["true_gps"].to_numpy()[:, None] - demo.planted()["gps"].to_numpy()).min(axis=1)
+    assert list(low["explanation"].str.contains("mixed with")) == list(gap < 1) and any(gap < 1)
+
+
 def test_moves_hold_every_candidate_of_both_rankings(small_run):
     trial = small_run.rerank(xi2="none", cluster_window=8)
     table = views.moves(small_run, trial)
