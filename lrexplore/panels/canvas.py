@@ -23,6 +23,11 @@ _COLUMNS = {
     "points": ("x", "y", "colour", "edge", "marker", "size", "tip"),
 }
 _FONT = "11px"
+# The toolbar lies over the top of the plot. Only its buttons may hide points or take their clicks.
+_TOOLBAR = """
+:host { background: none !important; pointer-events: none }
+:host > * { pointer-events: auto; background-color: #fffc }
+"""
 # Bokeh's own ticks are evenly spaced within a decade or two, where their labels run together.
 _LOG_TICKS = """
 const {start: low, end: high} = cb_data, decades = Math.log10(high / low)
@@ -99,18 +104,20 @@ class Canvas(widgets.VBox):
         super().__init__([self._title], _dom_classes=["canvas"])
 
     def _build(self, chart: Chart) -> None:
+        picked = bool(self.on_tap and not chart.image)  # no point may lie under a button
         self.plot = plot = figure(
             height=self._height,
             sizing_mode="stretch_width",
             tools="box_zoom,pan,wheel_zoom,reset",
-            toolbar_location="above",
-            toolbar_inner=True,
+            active_drag="box_zoom",
+            toolbar_location="right" if picked else "above",
+            toolbar_inner=not picked,
             min_border_right=14,
             min_border_left=5,
             x_axis_type="log" if chart.x.log else "linear",
             y_axis_type="log" if chart.y.log else "linear",
         )
-        plot.toolbar.update(logo=None, autohide=True)
+        plot.toolbar.update(logo=None, autohide=True, stylesheets=[_TOOLBAR])
         plot.axis.axis_label_text_font_style, plot.axis.minor_tick_line_color = "normal", None
         plot.axis.axis_label_text_font_size = plot.axis.major_label_text_font_size = _FONT
         plot.grid.visible = not chart.image
@@ -128,7 +135,8 @@ class Canvas(widgets.VBox):
                 plot.axis[along].ticker = models.CustomJSTicker(major_code=_LOG_TICKS, args=helpers)
                 plot.axis[along].formatter = models.LogTickFormatter(min_exponent=4)
             else:
-                plot.axis[along].ticker = models.BasicTicker(desired_num_ticks=4)
+                count = 3 if chart.image and along == 0 else 4  # a colour bar takes width
+                plot.axis[along].ticker = models.BasicTicker(desired_num_ticks=count)
         if chart.image:
             self._colours = models.LinearColorMapper(palette="Viridis256")
             image = plot.image("image", "x", "y", "dw", "dh", source=at["image"])

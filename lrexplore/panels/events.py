@@ -11,6 +11,7 @@ from lrexplore.panels import controls, inspecting
 from lrexplore.panels.link import Link
 from lrexplore.panels.panel import Panel
 from lrexplore.panels.session import Session, session_for
+from lrexplore.plots.glossary import template_words
 from lrexplore.plots.markup import paragraph
 from lrexplore.results.run import Run
 from lrexplore.results.text import rate_words
@@ -20,7 +21,7 @@ _COLUMNS = {
     "event": ("event", 40, "value"),
     "gps": ("GPS [s]", 100, "value.toFixed(1)"),
     "detectors": ("detectors", 84, "value"),
-    "ln_lr": ("ln L", 48, "value.toFixed(1)"),
+    "ln_lr": ("ln L", 48, "value.toFixed(Math.abs(value) < 99.95 ? 1 : 0)"),
     "far_hz": ("FAR [Hz]", 68, "value.toExponential(1) + (far_extrapolated ? '*' : '')"),
     "p_astro": ("p_astro", 52, "value.toFixed(2)"),
     "snr_net": ("SNR", 42, "value.toFixed(1)"),
@@ -69,7 +70,7 @@ def _table(source: ColumnDataSource) -> Link:
 def _facts(run: Run, event: int) -> str:
     row = run._events.iloc[event]
     facts = [f"Event {event} has a false-alarm rate of {rate_words(row['far_hz'])}."]
-    facts += [f"Template {row['template']} has {run.bank.describe(row['template'])}."]
+    facts += [f"Template {row['template']} has {template_words(run.bank, row['template'])}."]
     facts += [f"Data quality: {row['flags']}."] * bool(row["flags"])
     facts += ["One detector gives no coincidence to check."] * (len(run.detectors) == 1)
     return paragraph(" ".join(facts), "facts")

@@ -49,8 +49,11 @@ class Inspector:
         controls.offer(self.detector, subject.operating, wanted)
         self._last = chosen
 
-    def parts(self, prepare: Callable[[], None]) -> dict[str, Part]:
-        """Return the parts. ``prepare`` lets the panel's own controls follow a new ranking."""
+    def parts(self, prepare: Callable[[], None], height: int = TOP_HEIGHT) -> dict[str, Part]:
+        """Return the parts, with the terms ``height`` pixels high.
+
+        ``prepare`` lets the panel's own controls follow a new ranking.
+        """
 
         def follow() -> None:
             prepare()
@@ -66,7 +69,7 @@ class Inspector:
 
             return Part(call, canvases, ranks=True, prepare=follow)
 
-        terms = part(plots.terms, [Canvas(TOP_HEIGHT)], of_one=False)
+        terms = part(plots.terms, [Canvas(height)], of_one=False)
         terms.more = more
         return {
             "terms_figure": terms,

@@ -18,6 +18,7 @@ from lrexplore.views.subjects import injection_table
 _TITLE = "Injections: why was it missed? Click on a point."
 _LISTED = 30
 _UNLISTED = -1
+_HEIGHT = inspecting.TOP_HEIGHT - 30  # pixels; the verdict above takes the rest
 
 
 def injections(run: Run | Session | None = None) -> Panel:
@@ -88,11 +89,11 @@ def injections(run: Run | Session | None = None) -> Panel:
     def overview() -> Call:
         return Call(plots.found_missed, panel.ranking(), far=controls.rounded(far), injection=shown)
 
-    canvas = Canvas(inspecting.TOP_HEIGHT - 35)
+    canvas = Canvas(_HEIGHT - 20)
     canvas.on_tap = tap
     inspector = inspecting.Inspector(panel, lambda: {"injection": shown})
     first = Part(overview, [canvas], ranks=True, more=explain, prepare=list_misses)
-    panel.parts = inspector.parts(lambda: None) | {"overview_figure": first}
+    panel.parts = inspector.parts(lambda: None, _HEIGHT) | {"overview_figure": first}
     top = [panel.control("loudest", loudest, go), panel.control("injection", number, choose)]
     top += [panel.control("far", far), inspector.detector, verdict]
     panel.open(_TITLE, top, ["f f a a", inspecting.AREAS], inspecting.COLUMNS)

@@ -11,12 +11,17 @@ from lrexplore.panels.calls import Call, Ranking
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
+from lrexplore.plots.markup import paragraph
 from lrexplore.results.run import Run
 from lrexplore.views.network import PAPER_HORIZONS, foreseen_horizon
 
 _ROLES = {"off": "off", "below threshold": "missed", "above threshold": "seen"}
 _PAPER_ROLES = {"H1": "seen", "L1": "missed", "V1": "off", "K1": "seen"}
 _PAPER, _THIS_RUN = "the paper", "this run"
+_NOTE = (
+    "A detector's horizon is the distance at which a perfectly placed source has SNR 8. On a map, "
+    "O3, O4 and O5 mark those observing runs. The bars give every set of detectors its chance."
+)
 
 
 class _Network:
@@ -124,7 +129,9 @@ def horizon_ratios(run: Run | Session | None = None) -> Panel:
     network = _Network(panel, None if run is None else panel.session._opened)
     canvas = Canvas(380)
     canvas.on_tap = lambda x, y: panel.act(partial(network.move_to, x, y))
-    panel.parts = {"figure": Part(network.call, [canvas, Canvas(380)])}
+    panel.parts = {
+        "figure": Part(network.call, [canvas, Canvas(380)], more=lambda _: paragraph(_NOTE))
+    }
     last = [
         panel.control("x", network.x, partial(network.arrange, network.x, network.y)),
         panel.control("y", network.y, partial(network.arrange, network.y, network.x)),

@@ -101,7 +101,7 @@ class Panel:
         if not charts:
             errors = [part.error for part in self.parts.values()]
             raise InputError(errors[0] if errors else "this panel has nothing to draw")
-        return draw(charts, 3 if len(charts) == 3 else 2)
+        return draw(charts, 2 if len(charts) in (2, 4) else 3)
 
     def code(self) -> str:
         """Return the lines that draw the current view from ``run``, the run that was opened."""

@@ -94,7 +94,9 @@ def contamination(run: Run | Session | None = None) -> Panel:
         panel.control("own_triggers", own, count_own_triggers),
         panel.control("detector", detector),
     ]
-    heading = widgets.HTML(paragraph("Removed candidates (* extrapolated rate)", "title"))
+    heading = widgets.HTML(
+        paragraph("Ticked candidates are removed (* extrapolated rate)", "title")
+    )
     side = widgets.VBox([heading, *ticks], layout={"max_height": "225px"})
     title = "Contamination: signals hiding in the background"
     panel.open(title, top, ["a b", "side c"], "1fr 1fr", side)

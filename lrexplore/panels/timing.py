@@ -21,6 +21,10 @@ _PAPER: dict[str, dict[str, Any]] = {
     "paper: ratio 54.7": {},
     "paper's text: 16.5": {"distance_ratio": 16.5},
 }
+_NOTE = (
+    "Signals gather where the map is bright; noise spreads evenly. The map depends on effective "
+    "distance, horizon / SNR, so each candidate has its own."
+)
 _FRESH_SNR = 6.0  # of a detector that has just been chosen: a typical trigger of a found signal
 
 
@@ -155,9 +159,11 @@ def time_phase(run: Run | Session | None = None) -> Panel:
     panel = Panel(None if run is None else session_for(run))
     chosen = _Slice(None if run is None else panel.session._opened)
     chosen.start()
-    note = "Open the panel on a run to see its injections, slid noise and candidates."
-    if run is not None:
-        note = "" if chosen.events else "The run has no candidate in two detectors to go to."
+    note = _NOTE
+    if run is None:
+        note += " Open the panel on a run to see its injections, slid noise and candidates."
+    elif not chosen.events:
+        note += " The run has no candidate in two detectors to go to."
     canvases = [Canvas(372), Canvas(150), Canvas(195)]
     panel.parts = {"figure": Part(chosen.call, canvases, more=lambda _: paragraph(note))}
     top = []

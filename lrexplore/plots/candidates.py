@@ -11,7 +11,7 @@ from lrexplore.results.details import Detail
 from lrexplore.results.run import Run
 from lrexplore.views.subjects import Subject
 
-_LONG_CHIRP = 8.0  # chirp mass below which the pictures span more time
+_LONG_CHIRP = 8.0  # chirp mass below which a chirp is long, and its last cycles are quick
 
 
 def _terms_title(subject: Subject) -> str:
@@ -22,17 +22,37 @@ def _terms_title(subject: Subject) -> str:
     return f"{subject.name} at GPS {subject.gps:.3f}, {rate}"
 
 
+def _optimal_snr_chart(subject: Subject) -> Chart:
+    """Return what each detector should have seen of an injection, against the thresholds."""
+    run, names = subject.run, subject.operating
+    optimal = np.nan_to_num(run._campaign.optimal_snr[subject.injection])
+    snrs = {name: optimal[run.detectors.index(name)] for name in names}
+    snrs["network"] = np.linalg.norm(optimal)
+    marks = [
+        Mark("bars", [0], [row], DETECTOR_COLOURS.get(name, BLACK), end=[snr], tips=[name])
+        for row, (name, snr) in enumerate(reversed(snrs.items()))
+    ]
+    single, network = run.config.snr_threshold, run.config.network_snr_threshold
+    marks += [
+        Mark("line", [single] * 2, [0.5, len(snrs)], BLUE, "trigger threshold", dashed=True),
+        Mark("line", [network] * 2, [-1, 0.5], ORANGE, "network threshold", dashed=True),
+    ]
+    x = Axis("optimal SNR; noise moves each by about 1", (0, 1.1 * max(network, snrs["network"])))
+    y = Axis("", names=tuple(f"{name}  {snr:.1f}" for name, snr in reversed(snrs.items())))
+    return Chart(f"{_terms_title(subject)}, so no ln L", x, y, marks)
+
+
 @plot(columns=1)
 def terms(run: Run, event: int = 0, *, injection: int | None = None) -> list[Chart]:
     """Draw how the terms of ln L add up for a row of `Run.events`, or for an ``injection``.
 
-    Terms that are zero are left out.
+    Terms that are zero are left out. An injection that gave no candidate has no terms, and gets its
+    optimal SNRs beside the thresholds instead.
     """
     subject = Subject(run, event, injection)
     values, x = subject.terms, Axis("running sum of ln L")
     if not values:
-        note = "It gave no candidate, so it has no ln L."
-        return [Chart(_terms_title(subject), x, Axis("", names=("ln L",)), note=note)]
+        return [_optimal_snr_chart(subject)]
     bars, total = [], 0.0
     for place, (name, value) in enumerate(values.items()):
         tips = [f"{name} {value:+.2f}: {term_meaning(name)}"]
@@ -119,7 +139,7 @@ def waveform(
     """
     charts = []
     for name, detail in Subject(run, event, injection).details(detector).items():
-        view = views.waveform(detail, span=0.5 if _is_long(run, detail) else 0.2)
+        view = views.waveform(detail, span=0.1 if _is_long(run, detail) else 0.2)
         marks = [
             Mark("line", view.time, view.strain, DETECTOR_COLOURS[name], "whitened strain"),
             Mark("line", view.time, view.template, BLACK, "template"),

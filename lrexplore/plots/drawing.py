@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import figure, ticker
 from matplotlib.axes import Axes
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import ScaledTranslation
 
 from lrexplore.plots.charts import BAND_OPACITY, BLACK, Chart, Mark
 
@@ -70,9 +71,31 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     axes.set_axisbelow(not chart.image)
     for mark in chart.marks:
         _draw_mark(axes, mark, bool(chart.image))
-    if axes.get_legend_handles_labels()[0] and not chart.margin:
-        crowded = len(axes.get_legend_handles_labels()[0]) > 4
-        axes.legend(fontsize=_FONT - 1.5, framealpha=0.85, ncols=1 + crowded, loc="best")
+    if not chart.margin:
+        _draw_legend(axes, chart)
+
+
+def _legend_goes_below(chart: Chart) -> bool:
+    """Return whether a legend inside the axes would hide data."""
+    return sum(bool(mark.label) for mark in chart.marks) > (0 if chart.image else 4)
+
+
+def _draw_legend(axes: Axes, chart: Chart) -> None:
+    labels, size = axes.get_legend_handles_labels()[1], _FONT - 1.5
+    if labels and _legend_goes_below(chart):
+        longest = max(map(len, labels))
+        below = axes.transAxes + ScaledTranslation(0, -0.39, axes.figure.dpi_scale_trans)  # inches
+        axes.legend(
+            fontsize=size,
+            frameon=False,
+            ncols=2 if longest > 22 else 3 if longest > 10 else 4,
+            columnspacing=1,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=below,
+        )
+    elif labels:
+        axes.legend(fontsize=size, framealpha=0.85, loc="best")
 
 
 def _draw_margin(main: Axes, chart: Chart) -> None:
@@ -90,6 +113,7 @@ def draw(charts: Sequence[Chart], columns: int) -> figure.Figure:
     columns = min(columns, count)
     rows = -(-count // columns)
     width, height = {1: (6.4, 4.2), 2: (5.0, 3.7)}.get(columns, (3.9, 2.9))
+    height += 0.4 * any(map(_legend_goes_below, charts))
     size = (width * columns + 0.8 * margins, height * rows + 1.2 * margins)
     layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08)
     result = Figure(size, layout=layout)

@@ -13,9 +13,10 @@ from lrexplore.errors import InputError
 from lrexplore.plots import candidates, directions
 from lrexplore.plots.charts import Chart
 from lrexplore.plots.drawing import draw
-from lrexplore.plots.glossary import term_glossary
+from lrexplore.plots.glossary import XI2_NAMES, template_words, term_glossary
 from lrexplore.plots.markup import Cell, folded, paragraph, players, table
 from lrexplore.plots.page import picture
+from lrexplore.ranking.signal.xi2_model import ranked_kind
 from lrexplore.results.events import TERM_PREFIX
 from lrexplore.results.run import Run
 from lrexplore.results.text import rate_words
@@ -70,7 +71,7 @@ def _origin(run: Run) -> str:
     if first_lines and all(line.startswith("simulated ") for line in first_lines):
         return "simulated strain"
     if any("GWOSC" in line or "LOSC" in line for line in first_lines):
-        return "real strain, from GWOSC's files,"
+        return "real strain (GWOSC's files)"
     return "strain supplied by the user (not simulated by this search)"
 
 
@@ -78,9 +79,9 @@ def summary(run: Run) -> list[str]:
     """Return what was searched and what was found, in words."""
     epochs, masses, events = run._observation.epochs, run.bank.chirp_mass, run._events
     searched = (
-        f"This search covered {run.live_time:,.0f} s of {_origin(run)} of "
-        f"{', '.join(run.detectors)}, from {_utc(epochs.start[0])} to {_utc(epochs.end[-1])}. It "
-        f"used {_counted(len(masses), 'template')} of chirp mass {masses.min():.3g} to "
+        f"This search covered {run.live_time:,.0f} s of {_origin(run)} from "
+        f"{', '.join(run.detectors)}, between {_utc(epochs.start[0])} and {_utc(epochs.end[-1])}. "
+        f"It used {_counted(len(masses), 'template')} of chirp mass {masses.min():.3g} to "
         f"{masses.max():.3g} M☉."
     )
     found = "No candidate reached the network SNR threshold."
@@ -151,7 +152,9 @@ def candidate_list(run: Run) -> list[str]:
         ]
         terms = table(["event", "ln L", *(name.replace("_", " ") for name in names)], rows)
         caption = (
-            f"The best {len(best)} of {len(run._events):,} candidates; click on a heading to sort. "
+            f"The best {len(best)} of {len(run._events):,} candidates. "
+            * (len(best) < len(run._events))
+            + "Click on a heading to sort. "
             "ln L is the rank. FAR is how often noise alone ranks as high, starred where it is "
             "rarer than these data can check. p_astro is the probability of being a signal."
         )
@@ -174,8 +177,10 @@ def _strain_pictures(subject: Subject, names: list[str]) -> list[str]:
         charts += [energy, *_charts(candidates.waveform, *at, detector=name), series]
     caption = (
         "A row for each of the loudest detectors. Left: a signal is a track that rises to the "
-        "merger. Middle: the whitened strain under the template. Right: ξ² measures how far the "
-        "SNR departs from what a signal would give, and is near 1 for a good fit."
+        "merger. Middle: the whitened strain under the template. A light binary is too faint for "
+        "either; only the sum over its many cycles stands out. Right: the autocorrelation ξ² "
+        "measures how far the SNR departs from what a signal would give, and is near 1 for a good "
+        "fit."
     )
     heard = players(names[0], subject.details(names[0])[names[0]])
     return [picture(draw(charts, 3), caption), heard]
@@ -185,12 +190,15 @@ def _event_section(run: Run, event: int) -> list[str]:
     subject = Subject(run, event)
     row = subject.row
     names = [name for name in subject.loudest_first if name in row["detectors"]]
+    kind = XI2_NAMES[ranked_kind(run.config)]
     triggers = "; ".join(
-        f"{name} has SNR {row[f'snr_{name}']:.1f} and ξ² {row[f'xi2_{name}']:.2f}" for name in names
+        f"{name} has SNR {row[f'snr_{name}']:.1f} and {kind} {row[f'xi2_{name}']:.2f}"
+        for name in names
     )
     words = (
         f"{_utc(row['gps'])}. Its false-alarm rate is {_rate(row)}, and p_astro is "
-        f"{row['p_astro']:.3f}. {triggers}. The template has {run.bank.describe(row['template'])}."
+        f"{row['p_astro']:.3f}. {triggers}. The template has "
+        f"{template_words(run.bank, row['template'])}."
     )
     words += f" Data quality: {row['flags']}." * bool(row["flags"])
     times = {name: float(row[f"dt_{name}"]) for name in run.detectors if name in names}
@@ -223,9 +231,9 @@ def significant_candidates(run: Run) -> list[str]:
 def loudest_glitches(run: Run) -> list[str]:
     """Return a section for each of the loudest candidates that the ranking takes for noise."""
     events = _glitches(run).index
-    kind = f"SNR {_GLITCH_SNR:g} or more in one detector, yet"
-    words = f"A glitch is a burst of noise. These candidates have {kind} are likelier noise."
+    loud = f"SNR {_GLITCH_SNR:g} or more in one detector"
+    words = f"A glitch is a burst of noise. These candidates have {loud}, yet are likely noise."
     if events.empty:
-        words = f"No candidate has {kind} is likelier noise than signal."
+        words = f"There is none: no candidate with {loud} is likely noise."
     words += " Louder transients may have been gated, and are listed under Time."
     return [paragraph(words), *(one for event in events for one in _event_section(run, event))]

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+from lrexplore.bank.bank import Bank
 from lrexplore.plots.markup import folded, table
 from lrexplore.sensitivity.volume import MASS_BINS
 
+XI2_NAMES = {"a": "autocorrelation ξ²", "b": "bank ξ²", "ab": "combined ξ²"}
 TERM_MEANINGS = {
     "population": "how common sources like this template are expected to be",
     "volume": "how much space the operating detectors were watching, in this template",
@@ -39,6 +41,14 @@ def term_glossary(names: Iterable[str]) -> str:
     rows = [(name, term_meaning(name)) for name in names]
     summary = "What the terms of ln L mean (higher speaks for a signal)"
     return folded(summary, table(["term", "meaning"], rows))
+
+
+def template_words(bank: Bank, row: int) -> str:
+    """Return a template's masses and spins, to the digits that a reader needs."""
+    return (
+        f"masses {bank.mass1[row]:.3g} + {bank.mass2[row]:.3g} M☉ and "
+        f"spins {bank.spin1z[row]:z.2f} and {bank.spin2z[row]:z.2f}"
+    )
 
 
 def bin_glossary(names: Iterable[str]) -> str:

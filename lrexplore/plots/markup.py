@@ -59,7 +59,7 @@ def players(detector: str, detail: Detail) -> str:
             ("template", sound(detail, template=True)),
         )
     ]
-    return f'<p class="players">{" ".join(spans)} <span>Raised by 300 Hz.</span></p>'
+    return f'<p class="players">{" ".join(spans)} <span>Pitch raised by 300 Hz.</span></p>'
 
 
 @contextmanager

@@ -26,6 +26,7 @@ from lrexplore.plots.charts import (
     Marker,
 )
 from lrexplore.plots.drawing import plot
+from lrexplore.plots.glossary import XI2_NAMES
 from lrexplore.plots.results import RAREST, rate_shifts
 from lrexplore.results.run import Run
 from lrexplore.views import choices, network
@@ -33,11 +34,10 @@ from lrexplore.views.choices import group_name
 
 _LN_10 = np.log(10)
 _MODELS = {"o3": ("O3", ORANGE), "o4": ("O4", BLUE), "exact": ("exact", BLACK)}
-_XI2_NAMES = {"a": "autocorrelation ξ²", "b": "bank ξ²", "ab": "combined ξ²"}
 _RUN_MARKERS: dict[str, tuple[str, Marker]] = {
-    "O3": (ORANGE, "triangle"),
-    "O4": (RED, "diamond"),
-    "O5": (PINK, "square"),
+    "O3": (SKY, "triangle"),
+    "O4": (RED, "star"),
+    "O5": (SKY, "square"),
 }
 _SNR = Axis("SNR ρ", log=True)
 _MOST_CANDIDATES = 200  # marked on a map; the rest rank lower and would hide it
@@ -81,7 +81,7 @@ def signal_model(
     ``candidates`` is a ranking of the same data, whose events in this group are marked too.
     """
     view = views.signal_model(run, group, detector, snr=snr)
-    name, (low, high) = _XI2_NAMES[view.kind], run.config.mismatch_range
+    name, (low, high) = XI2_NAMES[view.kind], run.config.mismatch_range
     marks = [Mark("line", [snr, snr], view.xi2[[0, -1]], GREY, "slice", dashed=True)]
     if count := len(view.injection_snr):
         label = f"{count} injections"
@@ -129,7 +129,7 @@ def _horizon_ratios(
 def _network_map(view: network.NetworkMap, noise: bool, run: Run | None) -> Chart:
     marks = [Mark("points", [view.point[0]], [view.point[1]], WHITE, "chosen", size=15)]
     marks += [
-        Mark("points", [x], [y], _RUN_MARKERS[era][0], era, marker=_RUN_MARKERS[era][1], size=9)
+        Mark("points", [x], [y], _RUN_MARKERS[era][0], era, marker=_RUN_MARKERS[era][1], size=11)
         for era, (x, y) in view.observing_runs.items()
     ]
     events, ratios = _horizon_ratios(run, view.seen, view.reference, view.axes)
@@ -306,8 +306,8 @@ def _far_shifts(run: Run) -> Chart:
 def contamination(run: Run, group: int | None = None, detector: str | None = None) -> list[Chart]:
     """Draw a noise density before and after removal, and how every false-alarm rate moved."""
     view = views.background(run, group, detector)
-    count, y = len(view.removed_snr), Axis(_XI2_NAMES[view.kind], log=True)
-    label = f"{count:,} of {view.recorded:,} recorded triggers went"
+    count, y = len(view.removed_snr), Axis(XI2_NAMES[view.kind], log=True)
+    label = f"{count:,} of {view.recorded:,} recorded triggers removed"
     went = Mark("points", view.removed_snr, view.removed_xi2, RED, label, size=4)
     before, after = (
         Image(view.snr, view.xi2, values / _LN_10, "log₁₀ P(ρ, ξ² | noise)", (-12, 1))
@@ -316,6 +316,8 @@ def contamination(run: Run, group: int | None = None, detector: str | None = Non
     marks = _triggers_in(run, view.group, view.detector, view.kind)
     return [
         Chart(f"Before: {view.detector}, {group_name(run, view.group)}", _SNR, y, [went], before),
-        Chart("After removal", _SNR, y, marks, after, note="" if count else "Nothing went here."),
+        Chart(
+            "After removal", _SNR, y, marks, after, note="" if count else "None was removed here."
+        ),
         _far_shifts(run),
     ]

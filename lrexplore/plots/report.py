@@ -26,11 +26,16 @@ _INTERVAL = f"{CONFIDENCE:.0%} interval"
 def _counts(run: Run) -> list[str]:
     reach = run._assessment.lowest_measured_far
     caption = (
-        "Noise alone follows the dashed line, within the bands; signals stand above it on the "
+        "Noise alone follows the blue dashed line, within the bands; signals stand above it on the "
         f"left. The data check false-alarm rates down to {reach:.1e} Hz, or {rate_words(reach)}."
     )
     if len(run.detectors) == 1:
         caption += " One detector gives no time slides, so its rates rest on its own triggers."
+    else:
+        caption += (
+            " Time slides, in green, are accidental coincidences, made by shifting the detectors "
+            "in time. They hold no single-detector candidates, and should follow their own model."
+        )
     return [picture(results.counts(run), caption)]
 
 
@@ -116,7 +121,7 @@ def _comparison(baseline: Run, run: Run) -> list[str]:
     changes = [(name, *pair) for name, pair in baseline.config.differences(run.config).items()]
     own = [", ".join(factor.name for factor in one.factors) for one in (baseline, run)]
     changes += [("own factors", own[0], own[1])] * (own[0] != own[1])
-    parts = [paragraph("B is the ranking that this page reports, and A ranks the same data so:")]
+    parts = [paragraph("B is the ranking that this page reports. A ranks the same data otherwise:")]
     parts.append(table(["setting", "A", "B"], changes))
     if _has_volume(run) and _has_volume(baseline):
         parts += _vt_ratios(baseline, run)

@@ -65,7 +65,7 @@ def counts(run: Run, *, slides: bool = True, baseline: Run | None = None) -> lis
     x = Axis("false-alarm rate [Hz]", (far[0], far[-1]), log=True)
     y = Axis("cumulative count", (min(10 * mean[0], 0.1), most), log=True)
     beyond = int((run._events["far_hz"] < far[0]).sum())
-    note = f"{beyond} rarer than the axis reaches." if beyond else ""
+    note = f"The count includes {beyond} left of the axis." if beyond else ""
     return [Chart("Observed against expected", x, y, marks, note=note)]
 
 
@@ -80,7 +80,7 @@ def moves(baseline: Run, trial: Run) -> list[Chart]:
     before, after = (table[name].clip(1e-300) for name in ("far_before", "far_after"))
     points = Mark("points", before.clip(RAREST), after / before, BLUE, "candidates", tips=tips)
     reach = trial._assessment.lowest_measured_far
-    return [rate_shifts("Below the line is more significant", [points], reach)]
+    return [rate_shifts("How the rates moved: lower is more significant", [points], reach)]
 
 
 def rate_shifts(title: str, points: list[Mark], reach: float) -> Chart:
@@ -94,7 +94,7 @@ def rate_shifts(title: str, points: list[Mark], reach: float) -> Chart:
         Axis("false-alarm rate before [Hz]", (rates.min() / 5, 1), log=True),
         Axis("rate after / before", (factors.min() / margin, factors.max() * margin), log=True),
         [extrapolated(reach), Mark("line", [RAREST / 10, 1], [1, 1], GREY), *points],
-        note=f"Rates below {RAREST:g} Hz are drawn there." * bool(rates.min() <= RAREST),
+        note=f"Rarer ones are drawn at {RAREST:g} Hz." * bool(rates.min() <= RAREST),
     )
 
 
@@ -123,4 +123,4 @@ def horizons(run: Run, *, template: int | None = None) -> list[Chart]:
         level = np.outer(table[name].where(table[name] > 0), [1, 1, np.nan]).ravel()
         marks.append(Mark("line", time, level, DETECTOR_COLOURS[name], name))
     x, y = Axis(f"time after GPS {start:.0f} [s]"), Axis("horizon distance [Mpc]")
-    return [Chart(f"Template {row}, chirp mass {masses[row]:.3g} M☉", x, y, marks)]
+    return [Chart(f"Horizon of template {row}, chirp mass {masses[row]:.3g} M☉", x, y, marks)]

@@ -33,11 +33,11 @@ _COLOURS = dict(zip([*MASS_BINS, "other"], CYCLE, strict=False)) | {OVERALL: BLA
 _FAR = Axis("false-alarm rate [Hz]", (FAR_GRID[0], FAR_GRID[-1]), log=True)
 # In the order of drawing, so that the rare reasons lie on top of the common ones.
 _FATES: dict[str, tuple[str, Marker, float]] = {
-    "": (SKY, "circle", 3),
+    "": (SKY, "circle", 2.5),
     missed.NO_TRIGGER: (GREY, "x", 4),
-    missed.RANKED_LOW: (ORANGE, "x", 5),
-    missed.CLUSTERED: (RED, "diamond", 9),
-    missed.NEAR_DETECTION: (PINK, "square", 7),
+    missed.RANKED_LOW: (ORANGE, "circle", 4),
+    missed.CLUSTERED: (RED, "diamond", 8),
+    missed.NEAR_DETECTION: (PINK, "square", 6),
     missed.GATED: (GREEN, "triangle", 9),
 }
 _RATIO = f"VT ratio, {CONFIDENCE:.0%} bands"
@@ -58,7 +58,7 @@ def _ratio_axis(table: pd.DataFrame) -> Axis:
     ends = [table["low"].quantile(0.1, "lower"), table["high"].quantile(0.9, "higher")]
     values = np.clip([*table["ratio"], *ends, 0.98, 1.02], 0, 5)
     pad = 0.12 * np.ptp(values)
-    return Axis(_RATIO, (max(values.min() - pad, 0), values.max() + 3.5 * pad))
+    return Axis(_RATIO, (max(values.min() - pad, 0), values.max() + pad))
 
 
 def _one_a_year(y: Iterable[float]) -> Mark:
@@ -81,7 +81,7 @@ def vt_ratio(comparison: Comparison) -> list[Chart]:
     """Draw each trial's VT over the baseline's against false-alarm rate, by chirp-mass bin."""
     reach = max(recovery.lowest_measured_far for recovery in comparison._recoveries.values())
     return [
-        _ratio_chart(f"{trial} over {comparison.names[0]}", table, reach)
+        _ratio_chart(f"VT of {trial} over {comparison.names[0]}", table, reach)
         for trial, table in comparison.curves().groupby("trial", sort=False)
     ]
 
@@ -132,7 +132,7 @@ def sensitive_volume(run: Run) -> list[Chart]:
     marks = _by_bin(run.sensitive_volume(list(FAR_GRID)), "far_hz", "vt", "vt_low", "vt_high")
     chart = Chart("", _FAR, Axis("", log=True), marks)
     low, high = chart.limits(1)
-    y = Axis(f"VT [Gpc³ yr], {CONFIDENCE:.0%} bands", (low, high * (high / low) ** 0.3), log=True)
+    y = Axis(f"VT [Gpc³ yr], {CONFIDENCE:.0%} bands", (low, high), log=True)
     marks += [_one_a_year(y.limits or ()), extrapolated(run._assessment.lowest_measured_far)]
     return [Chart("Sensitive volume × time", _FAR, y, marks)]
 

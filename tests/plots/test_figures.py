@@ -57,6 +57,12 @@ def test_the_terms_add_up_to_the_ranking(small_run):
     assert sum(steps) == pytest.approx(total) == small_run.events()["ln_lr"][0]
 
 
+def test_an_injection_with_no_trigger_shows_its_optimal_snrs(demo):
+    row = demo.found_missed().query("reason == 'no trigger'").nlargest(1, "optimal_snr").iloc[0]
+    network, *each = (b.get_width() for b in plots.terms(demo, injection=row.name).axes[0].patches)
+    assert network == pytest.approx(row["optimal_snr"]) == np.linalg.norm(each)
+
+
 def test_a_candidate_left_of_the_axis_is_counted(small_run):
     (axes,) = plots.counts(small_run, slides=False).axes
     assert small_run.events()["far_hz"][0] < axes.get_xlim()[0]
