@@ -12,6 +12,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
+import lrexplore as lx
+
 CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -23,6 +25,12 @@ NO_KERNEL = "widget model not found|^Cannot send$"
 LAB_SETTINGS = {
     "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
+
+
+@pytest.fixture(scope="session")
+def gw150914(real_data):
+    files = sorted((real_data / "strain" / "GW150914").glob("*.hdf5"))
+    return lx.search(files, bank="demo", chirp_mass=(24, 60), workers=1, progress=False)
 
 
 @pytest.fixture(scope="module")

@@ -8,15 +8,22 @@ import nbformat
 import lrexplore as lx
 
 # The pixels of every plot in a panel, reduced to one number each. Bokeh draws in shadow roots.
+# The outermost pixels are left out: they are half covered, and grow more opaque with each repaint.
 PIXELS = """panel => {
     const find = node => [...node.querySelectorAll("*")].flatMap(
         one => one.tagName == "CANVAS" ? [one] : one.shadowRoot ? find(one.shadowRoot) : []);
     const sum = one => one.width && new Uint32Array(
-        one.getContext("2d").getImageData(0, 0, one.width, one.height).data.buffer
+        one.getContext("2d").getImageData(1, 1, one.width - 2, one.height - 2).data.buffer
     ).reduce((total, pixel) => (total * 31 + pixel) % 1000000007, 0);
     return [...panel.querySelectorAll(".canvas")].map(cell => find(cell).map(sum)[0] || 0);
 }"""
 FIRST_PLOT = "Bokeh.documents.flatMap(one => one.roots()).find(one => one.x_range)"
+# Where a point of the found and missed injections lies in the window.
+PLACE = """([x, y]) => {
+    const view = [...Bokeh.index].find(one => one.model.left?.[0]?.axis_label?.includes("optimal"));
+    const box = view.el.getBoundingClientRect(), {x_scale, y_scale} = view.frame;
+    return [box.x + x_scale.compute(x), box.y + y_scale.compute(y)];
+}"""
 # How much lighter or darker each piece of text is than what lies behind it, from 0 to 255.
 CONTRASTS = """panel => {
     const all = node => [...node.querySelectorAll("*")].flatMap(
@@ -87,6 +94,7 @@ def click_on_map(panel, which=0, x=300, y=250):
 
 def keep_picture(page, name):
     if shots := os.environ.get("LREXPLORE_SCREENSHOTS"):
+        page.mouse.move(0, 0)
         page.screenshot(path=Path(shots, f"{name}.png"))
 
 
@@ -107,11 +115,101 @@ def assert_legible(panel):
     assert [text for contrast, text in panel.evaluate(CONTRASTS) if contrast < 80] == []
 
 
-def assert_only_the_still_shows(page):
-    cell = scroll_to(page, "sky")
+def open_notebook(lab, page, name, cells):
+    folder, address, token = lab
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(one) for one in cells])
+    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, folder / f"{name}.ipynb")
+    page.goto(f"http://{address}/lab/workspaces/{name}/tree/{name}.ipynb?token={token}")
+    page.get_by_text("| Idle").wait_for()
+
+
+def run_cell(page, text):
+    page.locator(".jp-Cell .cm-content", has_text=text).click()
+    page.keyboard.press("Control+Enter")
+
+
+def open_panel(page, name):
+    """Run the cell that opens a panel, and return the panel once it is drawn."""
+    run_cell(page, f"lx.panels.{name}(")
+    panel = page.locator(".jp-Cell", has_text=f"lx.panels.{name}(").locator(".lrexplore")
+    panel.wait_for()
+    settled(panel)
+    scroll_to(page, name)
+    return panel
+
+
+def set_theme(page, theme):
+    command(page, "apputils:change-theme", theme=f"JupyterLab {theme}")
+    page.locator(f"body[data-jp-theme-name='JupyterLab {theme}']").wait_for(state="attached")
+    page.locator("#jupyterlab-splash").wait_for(state="detached")
+
+
+def shows(panel, text, picture):
+    """Wait for some text and for the charts that go with it."""
+    panel.get_by_text(text).first.wait_for()
+    settled(panel)
+    assert panel.locator(".error").count() == 0
+    keep_picture(panel.page, picture)
+
+
+def look_at_the_loudest_glitch(panel, run):
+    event = run.events().query("p_astro < 0.5")["snr_net"].idxmax()
+    for _ in range(2):  # rising, then falling
+        panel.locator(".slick-header-column", has_text="SNR").click()
+    panel.locator(".slick-row", has_text=f"{run.events()['gps'][event]:.1f}").click()
+    shows(panel, f"Event {event} at GPS", "candidates-glitch")
+    panel.get_by_role("button", name="Listen").click()
+    player = panel.locator("audio").first
+    until(panel, lambda: player.evaluate("audio => audio.duration") == 5)
+
+
+def look_at_injections(panel, run):
+    table = run.found_missed()
+    chosen = {
+        "loudest": table,
+        "no-trigger": table[table["reason"] == "no trigger"].query("true_chirp_mass > 10"),
+        "missed": table[table["reason"] != ""],
+    }
+    for name, rows in chosen.items():
+        row = rows.loc[rows["optimal_snr"].idxmax()]
+        if name == "no-trigger":
+            control(panel, "injection").locator("input").fill(str(row.name))
+            panel.page.keyboard.press("Enter")
+        else:
+            place = panel.page.evaluate(PLACE, [row["true_chirp_mass"], row["optimal_snr"]])
+            panel.page.mouse.move(*place, steps=3)
+            panel.page.mouse.click(*place)
+        shows(panel, f"Injection {row.name}: {row['true_mass1']:.3g}", f"injections-{name}")
+        assert row["explanation"] in panel.inner_text()
+
+
+def zoom_and_redraw(panel, run):
+    page = panel.page
+    ticks = page.evaluate(f"{FIRST_PLOT}.below[0].ticker.get_ticks(4, 100).major")
+    assert ticks == [5, 10, 20, 50, 100]
+    span = f"[{FIRST_PLOT}.x_range.start, {FIRST_PLOT}.x_range.end]"
+    whole = page.evaluate(span)
+    panel.locator(".canvas").first.hover(position={"x": 300, "y": 200})
+    page.get_by_text("log₁₀ P(ξ² | ρ):").wait_for()
+    zoom_in(panel)
+    before, zoomed = settled(panel), page.evaluate(span)
+    assert whole[0] < zoomed[0] < zoomed[1] < whole[1]
+    drag(panel, "mismatch k", -120)
+    until(panel, lambda: pixels(panel)[0] != before[0])
+    assert page.evaluate(span) == zoomed
+    panel.locator(".canvas").first.hover()
+    panel.locator(".canvas").first.get_by_title("Reset").click()
+    until(panel, lambda: page.evaluate(span) == whole)
+
+
+def assert_only_the_still_shows(page, name):
+    cell = scroll_to(page, name)
     cell.get_by_text("Run the cell again").wait_for()
     assert cell.locator(".jp-RenderedImage img").is_visible()
-    assert "model not found" not in cell.inner_text() and not cell.locator(".canvas").is_visible()
+    assert (
+        "model not found" not in cell.inner_text() and not cell.locator(".canvas:visible").count()
+    )
 
 
 MOVES = {
@@ -124,68 +222,46 @@ MOVES = {
     "sky": (lambda panel: drag(panel, "Δt [ms]", -30), [0]),
     "workbench": (lambda p: control(p, "xi2").locator("select").select_option("none"), [0, 1]),
 }
+FURTHER = {
+    "mismatch": zoom_and_redraw,
+    "candidates": look_at_the_loudest_glitch,
+    "injections": look_at_injections,
+}
 
 
 def test_each_panel_draws_and_answers_a_control(lab, page, demo):
-    folder, address, token = lab
+    folder = lab[0]
     demo.save(folder / "demo.h5")
     cells = ["import lrexplore as lx\nrun = lx.open_run('demo.h5')"]
-    cells += [f"lx.panels.{name}(lx.panels.Session(run))" for name in MOVES]
-    cells.append("_  # the last panel again")
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(one) for one in cells])
-    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, folder / "panels.ipynb")
-    page.goto(f"http://{address}/lab/tree/panels.ipynb?token={token}")
-    page.get_by_text("| Idle").wait_for()
+    cells += [f"({name} := lx.panels.{name}(lx.panels.Session(run)))" for name in MOVES]
+    shown_twice = ("sky", "workbench")
+    open_notebook(lab, page, "panels", cells + [f"{name}  # again" for name in shown_twice])
 
-    def run_cell(text):
-        page.locator(".jp-Cell .cm-content", has_text=text).click()
-        page.keyboard.press("Control+Enter")
-
-    run_cell("open_run")
-    for name in MOVES:
-        run_cell(f"lx.panels.{name}(")
-        cell = page.locator(".jp-Cell", has_text=f"lx.panels.{name}(")
-        panel = cell.locator(".lrexplore")
-        panel.wait_for()
-        settled(panel)
-        cell.evaluate("cell => cell.scrollIntoView()")
+    run_cell(page, "open_run")
+    for name, (move, changing) in MOVES.items():
+        panel = open_panel(page, name)
         before = settled(panel)
+        keep_picture(page, f"{name}-opened")
         panel.get_by_role("button", name="Code").click()
         assert "rerank" not in panel.locator("pre").inner_text(), "showing it changed a setting"
         panel.get_by_role("button", name="Code").click()
         panel.locator("pre").wait_for(state="detached")
-        move, changing = MOVES[name]
         move(panel)
         until(panel, lambda: all(pixels(panel)[i] != before[i] for i in changing))  # noqa: B023
         settled(panel)
         assert panel.locator(".error").count() == 0
-        assert not cell.locator(".jp-RenderedImage").is_visible()
+        assert not scroll_to(page, name).locator(".jp-RenderedImage").is_visible()
         assert_legible(panel)
         keep_picture(page, name)
-        if name == "candidates":
-            panel.get_by_role("button", name="Listen").click()
-            player = panel.locator("audio").first
-            until(panel, lambda: player.evaluate("audio => audio.duration") == 5)  # noqa: B023
-        if name == "mismatch":
-            ticks = page.evaluate(f"{FIRST_PLOT}.below[0].ticker.get_ticks(4, 100).major")
-            assert ticks == [5, 10, 20, 50, 100]
-            whole = page.evaluate(f"{FIRST_PLOT}.x_range.end")
-            panel.locator(".canvas").first.hover(position={"x": 300, "y": 200})
-            page.get_by_text("log₁₀ P(ξ² | ρ):").wait_for()
-            zoom_in(panel)
-            before, zoomed = settled(panel), page.evaluate(f"{FIRST_PLOT}.x_range.end")
-            drag(panel, "mismatch k", -60)
-            until(panel, lambda: pixels(panel)[0] != before[0])  # noqa: B023
-            assert page.evaluate(f"{FIRST_PLOT}.x_range.end") == zoomed < whole
-    first = settled(panel)
-    run_cell("the last panel again")
-    again = page.locator(".jp-Cell", has_text="the last panel again").locator(".lrexplore")
-    until(again, lambda: settled(again) == first)
+        if name in FURTHER:
+            FURTHER[name](panel, demo)
+    for name in shown_twice:
+        first = settled(scroll_to(page, name).locator(".lrexplore"))
+        run_cell(page, f"{name}  # again")
+        again = page.locator(".jp-Cell", has_text=f"{name}  # again").locator(".lrexplore")
+        until(again, lambda: pixels(again) == first)  # noqa: B023
 
-    command(page, "apputils:change-theme", theme="JupyterLab Dark")
-    page.locator("body[data-jp-theme-light=false]").wait_for(state="attached")
-    page.locator("#jupyterlab-splash").wait_for(state="detached")
+    set_theme(page, "Dark")
     for name in MOVES:
         panel = scroll_to(page, name).locator(".lrexplore")
         settled(panel)
@@ -193,16 +269,48 @@ def test_each_panel_draws_and_answers_a_control(lab, page, demo):
         keep_picture(page, f"{name}-dark")
 
     command(page, "docmanager:save")
-    assert 30_000 < (folder / "panels.ipynb").stat().st_size / (len(MOVES) + 1) < 300_000
+    size = (folder / "panels.ipynb").stat().st_size
+    assert 30_000 < size / (len(MOVES) + len(shown_twice)) < 300_000
     page.reload()
     settled(scroll_to(page, next(iter(MOVES))).locator(".lrexplore"))
     page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
-    assert_only_the_still_shows(page)
+    for name in MOVES:
+        assert_only_the_still_shows(page, name)
     keep_picture(page, "restarted")
+    set_theme(page, "Light")
     page.reload()
     page.get_by_text("model not found").first.wait_for(state="attached")
-    assert_only_the_still_shows(page)
-    keep_picture(page, "saved")
+    for name in MOVES:
+        assert_only_the_still_shows(page, name)
+        keep_picture(page, f"{name}-saved")
+
+
+REAL_RUN = """import lrexplore as lx
+def bonus(candidates, observation):
+    return -1.0 * candidates.network_snr
+bonus.name = "bonus"
+run = lx.open_run("real.h5").rerank(factors=[bonus])"""
+
+
+def test_the_panels_on_a_real_run_without_injections(lab, page, gw150914):
+    gw150914.save(lab[0] / "real.h5")
+    opening = {
+        "candidates": "H1: strain",
+        "mismatch": "significant candidates",
+        "horizon_ratios": "significant candidates",
+        "time_phase": "Effective distance H1 / L1",
+        "sky": "H1–L1 ring",
+        "contamination": "1126259462.4 H1L1",
+        "workbench": "A and B are the same",
+    }
+    open_notebook(lab, page, "real", [REAL_RUN, *(f"lx.panels.{name}(run)" for name in opening)])
+    run_cell(page, "open_run")
+    for name, text in opening.items():
+        shows(panel := open_panel(page, name), text, f"real-{name}")
+    before = pixels(panel)
+    panel.get_by_label("bonus in A").click()
+    shows(panel, f"{gw150914.events()['far_hz'][0]:.1e} →", "real-workbench-factor")
+    until(panel, lambda: pixels(panel)[1] != before[1])
 
 
 def test_the_reports_tables_sort(page, small_run, tmp_path):

@@ -317,12 +317,6 @@ def random_move(panel, rng):
     return name, widget.value
 
 
-@pytest.fixture(scope="module")
-def gw150914(real_data):
-    files = sorted((real_data / "strain" / "GW150914").glob("*.hdf5"))
-    return lx.search(files, bank="demo", chirp_mass=(24, 60), workers=1, progress=False)
-
-
 @pytest.mark.filterwarnings("ignore::lrexplore.errors.SearchWarning")
 @pytest.mark.parametrize("fixture", ["demo", "gw150914"])
 @pytest.mark.parametrize("name", NAMES)
