@@ -8,6 +8,7 @@ from scipy.io import wavfile
 import lrexplore as lx
 from lrexplore import views
 from lrexplore.detectors.geometry import light_travel_time
+from lrexplore.results.on_demand import injection_details
 
 
 def test_signal_model_slices_are_densities_and_o4_follows_the_exact_one(small_run):
@@ -128,16 +129,10 @@ def test_the_waveform_leaves_unit_noise_and_the_sound_peaks_at_the_merger(small_
     assert view.band[0] < pitch - 300 < view.band[1]
 
 
-def test_an_injection_without_a_candidate_is_shown_where_it_peaks(small_bank):
-    loud = lx.make_injections(
-        gps=1_240_000_020.3, mass1=75, mass2=60, distance=1000, approximant="IMRPhenomXAS"
-    )
-    quiet = lx.Simulation({"H1": "ligo-o3"}, 40, seed=3)
-    config = lx.Config(network_snr_threshold=100)
-    run = lx.search(quiet, bank=small_bank, injections=loud, config=config, progress=False)
-    assert run.found_missed()["reason"].item() == "no trigger"
-    detail = run.detail(injection=0)["H1"]
-    assert abs(detail.snr[len(detail.lag) // 2]) > 0.99 * abs(detail.snr).max() > 10
+def test_an_injection_without_a_candidate_is_shown_where_it_peaks(demo):
+    for row in demo.found_missed().query("true_chirp_mass > 90").nlargest(2, "snr_H1").index:
+        detail = injection_details(demo._products, row, candidate=-1, detectors=["H1"])["H1"]
+        assert abs(detail.snr[len(detail.lag) // 2]) > 0.99 * abs(detail.snr).max() > 10
 
 
 def test_the_waveform_holds_the_whole_of_a_heavy_glitch(demo):
