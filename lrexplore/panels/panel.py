@@ -29,6 +29,7 @@ from lrexplore.plots.markup import data_url, paragraph, warnings_into
 # Two queues, so that a model answers a drag while a ranking is still under way.
 _MODELS, _RANKINGS = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
 _SETTLE = 0.15  # s that the controls must rest before a ranking starts
+_FLAT = ((0.1, 1.0), (1000.0, 1.0))  # a population_table that covers any bank
 
 
 @dataclass(eq=False)
@@ -143,6 +144,11 @@ class Panel:
             config = self.session.config
             if isinstance(widget, widgets.Text):
                 self.session.config = apply_settings(config, [f"{name}={widget.value}"])
+            elif (name, widget.value) == ("population", "table") and not config.population_table[
+                1:
+            ]:
+                self.session.config = config.replace(population="table", population_table=_FLAT)
+                self.hint("The population_table starts flat: edit its [chirp mass, rate] pairs.")
             else:
                 is_log = isinstance(widget, widgets.FloatLogSlider)
                 value = controls.rounded(widget) if is_log else widget.value

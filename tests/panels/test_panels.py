@@ -174,6 +174,8 @@ def test_the_workbench_holds_every_ranking_setting(small_run):
     assert set(panel._controls) >= {
         f.name for f in fields(lx.Config) if f.metadata["stage"] == "rank"
     }
+    move(panel, population="table")
+    assert panel.session.config.population == "table" and 'class="error"' not in words(panel)
     move(panel, disabled_terms="volume, noise_xi2", population_table="[5, 1], [90, 0.1]")
     assert panel.session.config.disabled_terms == ("volume", "noise_xi2")
     assert panel._controls["population_table"].value == "[5.0, 1.0], [90.0, 0.1]"
