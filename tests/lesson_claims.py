@@ -40,6 +40,10 @@ assert abs(np.log(triple[1] / triple[0]) / np.log(ratios[1] / ratios[0]) - 3) < 
 assert summary.sum(axis=1)["H1L1V1"] > summary.sum(axis=1)["H1L1"]
 """,
     "06-time-and-phase": """
+own = lx.views.time_phase(run=run, event=int(event))
+((delay, phase),) = own.candidate
+at = abs(own.phase - phase).argmin(), abs(own.delay - delay).argmin()
+assert own.density[at] > 0.3 * own.density.max(), "the star lies where signals are dense"
 view = lx.views.time_phase(**ligo, chirp_mass=30, run=run)
 assert np.mean(np.cos(view.injections[:, 1])) < -0.5
 assert abs(np.mean(np.cos(view.slides[:, 1]))) < 0.2
@@ -80,6 +84,26 @@ assert (comparison.table()["low"] <= 1).all(), "the idea brings no significant g
 assert np.allclose(lx.compare(run, run.rerank(factors=[Constant()])).table()["ratio"], 1, atol=0.01)
 favoured = lx.compare(run, run.rerank(factors=[FavourNeutronStars()])).table().set_index("bin")
 assert favoured["ratio"]["BNS"] > 1 and (favoured["low"][["heavy BBH", "IMBH"]] <= 1).all()
+""",
+    "11-injection-study": """
+assert any("add injections" in str(one.message) for one in caught)
+gains = overall.pivot_table("ratio", "comparison", "noise") - 1
+assert gains["glitchy"]["glitch test"] > 0.5 * gains["glitchy"]["next over o4"] > 0
+assert 0.7 < ((rows["high"] - rows["low"]) / guess).median() < 3
+""",
+    "12-search-by-hand": """
+assert 0 < noise_snr["L1"].logpdf(snr) - noise_snr["L1"].logpdf(snr, gps) < 1
+assert found.record["L1"]["snr"].max() < snr
+assert trial.events()["term_signal_xi2"].iloc[0] > event["term_signal_xi2"]
+measured = levels[levels < slid_ln_lr.max()]
+assert np.abs(np.log(far(measured) / run.model("far")(measured))).max() < np.log(2)
+""",
+    "13-sgnl-files": """
+assert files.xi2_terms().query("xi2_sgnl < 2")["shift"].abs().max() < 0.2
+assert 0 < moves.max() < -moves.min() / 5
+assert terms.loc[terms["shift"].idxmin(), "xi2_sgnl"] > 3
+wide = files.xi2_terms(mismatch_range=(0.001, 1.0))
+assert (wide.query("xi2_sgnl > 5")["shift"] > 0).all()
 """,
 }
 
