@@ -62,6 +62,8 @@ class _Network:
 
     def change_role(self, changed: str) -> None:
         """Keep two detectors on, and one above threshold."""
+        if self.place.value in (_PAPER, _THIS_RUN):  # these also say which detectors operate
+            self.leave()
         if len(self.operating()) < 2:
             self.role[changed].value = "missed"
             self.panel.hint(f"A ratio of horizons needs two detectors, so {changed} stays on.")

@@ -128,12 +128,12 @@ def _horizon_ratios(
 
 def _network_map(view: network.NetworkMap, noise: bool, run: Run | None) -> Chart:
     marks = [Mark("points", [view.point[0]], [view.point[1]], WHITE, "chosen", size=15)]
+    events, ratios = _horizon_ratios(run, view.seen, view.reference, view.axes)
+    marks += _candidate_marks(events, *ratios.T)
     marks += [
         Mark("points", [x], [y], _RUN_MARKERS[era][0], era, marker=_RUN_MARKERS[era][1], size=11)
         for era, (x, y) in view.observing_runs.items()
     ]
-    events, ratios = _horizon_ratios(run, view.seen, view.reference, view.axes)
-    marks += _candidate_marks(events, *ratios.T)
     floor = -6 if noise else -10
     values = np.log10(np.maximum(view.probability, 10.0**floor))
     image = Image(view.ratios, view.ratios, values, "log₁₀ probability", (floor, 0))

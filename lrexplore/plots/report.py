@@ -130,14 +130,15 @@ def _comparison(baseline: Run, run: Run) -> list[str]:
             number(row.gps, ".2f"),
             number(row.event_before, "d"),
             number(row.event_after, "d"),
-            *rate_cells(row.far_before),
-            *rate_cells(row.far_after),
+            *rate_cells(row.far_before, row.far_before < baseline._assessment.lowest_measured_far),
+            *rate_cells(row.far_after, row.far_after < run._assessment.lowest_measured_far),
         )
         for row in views.moves(baseline, run).iloc[:_LISTED].itertuples()
     ]
     head = ["GPS", "event in A", "event in B"]
     head += [f"{what} in {side}" for side in "AB" for what in ("FAR [Hz]", "false alarms")]
-    return [*parts, "<h3>How the best candidates move</h3>", table(head, rows)]
+    caption = paragraph("A starred rate is rarer than these data can check.", "caption")
+    return [*parts, "<h3>How the best candidates move</h3>", table(head, rows), caption]
 
 
 def _noise(run: Run) -> list[str]:

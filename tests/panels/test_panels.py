@@ -348,6 +348,7 @@ def test_any_network_can_be_chosen():
     panel = panels.horizon_ratios()
     move(panel, V1="missed", K1="off")
     assert panel.parts["figure"].charts[0].x.label == "horizon ratio V1 / H1"
+    assert panel._controls["place"].label == "your own values"
     move(panel, V1="off", L1="seen", horizon_L1=410, noise=False)
     assert titles(panel)[1] == "At the chosen point: 0.56"
     move(panel, L1="off")
