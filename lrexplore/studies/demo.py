@@ -22,8 +22,8 @@ from lrexplore.simulate.simulation import Simulation
 
 START, DURATION = 1_240_000_000, 1800
 INJECTIONS = 2400
-QUICK_INJECTIONS = 600
-"""For ``lrexplore demo``: 50 or more found in each bin, enough to show O4's gain over O3."""
+QUICK_INJECTIONS = 900
+"""For ``lrexplore demo``: enough to show O4's gain over O3, with no warning of too few."""
 KAGRA_HORIZON = 80.0
 """In Mpc for 1.4 + 1.4: far above KAGRA's O4 figure, so that it takes part in some candidates."""
 GLITCH_FACTOR = 4.0
