@@ -11,12 +11,17 @@ from lrexplore.panels.calls import Call, Ranking
 from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
+from lrexplore.plots.markup import paragraph
 from lrexplore.results.run import Run
 from lrexplore.views.network import PAPER_HORIZONS, foreseen_horizon
 
 _ROLES = {"off": "off", "below threshold": "missed", "above threshold": "seen"}
 _PAPER_ROLES = {"H1": "seen", "L1": "missed", "V1": "off", "K1": "seen"}
 _PAPER, _THIS_RUN = "the paper", "this run"
+_NOTE = (
+    "A detector's horizon is the distance at which a perfectly placed source has SNR 8. On a map, "
+    "O3, O4 and O5 mark those observing runs. The bars give every set of detectors its chance."
+)
 
 
 class _Network:
@@ -57,6 +62,8 @@ class _Network:
 
     def change_role(self, changed: str) -> None:
         """Keep two detectors on, and one above threshold."""
+        if self.place.value in (_PAPER, _THIS_RUN):  # these also say which detectors operate
+            self.leave()
         if len(self.operating()) < 2:
             self.role[changed].value = "missed"
             self.panel.hint(f"A ratio of horizons needs two detectors, so {changed} stays on.")
@@ -124,7 +131,9 @@ def horizon_ratios(run: Run | Session | None = None) -> Panel:
     network = _Network(panel, None if run is None else panel.session._opened)
     canvas = Canvas(380)
     canvas.on_tap = lambda x, y: panel.act(partial(network.move_to, x, y))
-    panel.parts = {"figure": Part(network.call, [canvas, Canvas(380)])}
+    panel.parts = {
+        "figure": Part(network.call, [canvas, Canvas(380)], more=lambda _: paragraph(_NOTE))
+    }
     last = [
         panel.control("x", network.x, partial(network.arrange, network.x, network.y)),
         panel.control("y", network.y, partial(network.arrange, network.y, network.x)),

@@ -26,11 +26,16 @@ _INTERVAL = f"{CONFIDENCE:.0%} interval"
 def _counts(run: Run) -> list[str]:
     reach = run._assessment.lowest_measured_far
     caption = (
-        "Noise alone follows the dashed line, within the bands; signals stand above it on the "
+        "Noise alone follows the blue dashed line, within the bands; signals stand above it on the "
         f"left. The data check false-alarm rates down to {reach:.1e} Hz, or {rate_words(reach)}."
     )
     if len(run.detectors) == 1:
         caption += " One detector gives no time slides, so its rates rest on its own triggers."
+    else:
+        caption += (
+            " Time slides, in green, are accidental coincidences, made by shifting the detectors "
+            "in time. They hold no single-detector candidates, and should follow their own model."
+        )
     return [picture(results.counts(run), caption)]
 
 
@@ -116,7 +121,7 @@ def _comparison(baseline: Run, run: Run) -> list[str]:
     changes = [(name, *pair) for name, pair in baseline.config.differences(run.config).items()]
     own = [", ".join(factor.name for factor in one.factors) for one in (baseline, run)]
     changes += [("own factors", own[0], own[1])] * (own[0] != own[1])
-    parts = [paragraph("B is the ranking that this page reports, and A ranks the same data so:")]
+    parts = [paragraph("B is the ranking that this page reports. A ranks the same data otherwise:")]
     parts.append(table(["setting", "A", "B"], changes))
     if _has_volume(run) and _has_volume(baseline):
         parts += _vt_ratios(baseline, run)
@@ -125,14 +130,15 @@ def _comparison(baseline: Run, run: Run) -> list[str]:
             number(row.gps, ".2f"),
             number(row.event_before, "d"),
             number(row.event_after, "d"),
-            *rate_cells(row.far_before),
-            *rate_cells(row.far_after),
+            *rate_cells(row.far_before, row.far_before < baseline._assessment.lowest_measured_far),
+            *rate_cells(row.far_after, row.far_after < run._assessment.lowest_measured_far),
         )
         for row in views.moves(baseline, run).iloc[:_LISTED].itertuples()
     ]
     head = ["GPS", "event in A", "event in B"]
     head += [f"{what} in {side}" for side in "AB" for what in ("FAR [Hz]", "false alarms")]
-    return [*parts, "<h3>How the best candidates move</h3>", table(head, rows)]
+    caption = paragraph("A starred rate is rarer than these data can check.", "caption")
+    return [*parts, "<h3>How the best candidates move</h3>", table(head, rows), caption]
 
 
 def _noise(run: Run) -> list[str]:

@@ -174,6 +174,8 @@ def test_the_workbench_holds_every_ranking_setting(small_run):
     assert set(panel._controls) >= {
         f.name for f in fields(lx.Config) if f.metadata["stage"] == "rank"
     }
+    move(panel, population="table")
+    assert panel.session.config.population == "table" and 'class="error"' not in words(panel)
     move(panel, disabled_terms="volume, noise_xi2", population_table="[5, 1], [90, 0.1]")
     assert panel.session.config.disabled_terms == ("volume", "noise_xi2")
     assert panel._controls["population_table"].value == "[5.0, 1.0], [90.0, 0.1]"
@@ -317,12 +319,6 @@ def random_move(panel, rng):
     return name, widget.value
 
 
-@pytest.fixture(scope="module")
-def gw150914(real_data):
-    files = sorted((real_data / "strain" / "GW150914").glob("*.hdf5"))
-    return lx.search(files, bank="demo", chirp_mass=(24, 60), workers=1, progress=False)
-
-
 @pytest.mark.filterwarnings("ignore::lrexplore.errors.SearchWarning")
 @pytest.mark.parametrize("fixture", ["demo", "gw150914"])
 @pytest.mark.parametrize("name", NAMES)
@@ -352,6 +348,7 @@ def test_any_network_can_be_chosen():
     panel = panels.horizon_ratios()
     move(panel, V1="missed", K1="off")
     assert panel.parts["figure"].charts[0].x.label == "horizon ratio V1 / H1"
+    assert panel._controls["place"].label == "your own values"
     move(panel, V1="off", L1="seen", horizon_L1=410, noise=False)
     assert titles(panel)[1] == "At the chosen point: 0.56"
     move(panel, L1="off")

@@ -8,6 +8,7 @@ from scipy.io import wavfile
 import lrexplore as lx
 from lrexplore import views
 from lrexplore.detectors.geometry import light_travel_time
+from lrexplore.results.on_demand import injection_details
 
 
 def test_signal_model_slices_are_densities_and_o4_follows_the_exact_one(small_run):
@@ -126,6 +127,27 @@ def test_the_waveform_leaves_unit_noise_and_the_sound_peaks_at_the_merger(small_
     assert np.abs(samples).argmax() / rate == pytest.approx(-detail.strain_time[0], abs=0.05)
     pitch = np.abs(np.fft.rfft(samples)).argmax() * rate / len(samples)
     assert view.band[0] < pitch - 300 < view.band[1]
+
+
+def test_an_injection_without_a_candidate_is_shown_where_it_peaks(demo):
+    for row in demo.found_missed().query("true_chirp_mass > 90").nlargest(2, "snr_H1").index:
+        detail = injection_details(demo._products, row, candidate=-1, detectors=["H1"])["H1"]
+        assert abs(detail.snr[len(detail.lag) // 2]) > 0.99 * abs(detail.snr).max() > 10
+
+
+def test_the_waveform_holds_the_whole_of_a_heavy_glitch(demo):
+    events = demo.events()
+    glitch = events.query("p_astro < 0.5")["snr_net"].idxmax()
+    view = views.waveform(demo.detail(glitch)[events["detectors"][glitch][:2]])
+    assert np.abs(view.template[view.time > view.time[-1] - 0.02]).max() < 0.2 * view.template.max()
+
+
+def test_a_loud_miss_is_told_what_spoilt_it(demo):
+    low = demo.found_missed().query("reason == 'ranked too low'").nlargest(10, "optimal_snr")
+    worst = low.filter(regex="^xi2_a_").max(axis=1)
+    assert f"fits badly: ξ² is {worst.max():.1f}" in low["explanation"][worst.idxmax()]
+    gap = np.abs(low["true_gps"].to_numpy()[:, None] - demo.planted()["gps"].to_numpy()).min(axis=1)
+    assert list(low["explanation"].str.contains("mixed with")) == list(gap < 1) and any(gap < 1)
 
 
 def test_moves_hold_every_candidate_of_both_rankings(small_run):
