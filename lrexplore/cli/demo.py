@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--injections",
         action="store_true",
-        help="use four times the injections, as the notebooks do",
+        help="use the 2,400 injections of the notebooks",
     )
     options.add_workers(parser)
 

@@ -14,6 +14,7 @@ from lrexplore.coincidence.finding import find_candidates, most_slides
 from lrexplore.coincidence.record import is_recorded, thinning_weight
 from lrexplore.config import Config
 from lrexplore.detectors.geometry import detector_name, in_order
+from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
 from lrexplore.filtering.triggers import XI2_KINDS, Triggers
 from lrexplore.limits import MAX_TEMPLATES
@@ -153,7 +154,7 @@ def coincide(
             alone[name][table.index] = mask[cell]
     joined = Candidates.concatenate(found or [Candidates.empty(detectors)])
     joined = joined[np.lexsort([joined.gps, joined.trial])]
-    left = {name: pd.DataFrame(given[name])[mask] for name, mask in alone.items()}
+    left = {name: GpsTable(given[name])[mask] for name, mask in alone.items()}
     record = {
         name: _thinned(left[name], tables[name][mask], config.snr_threshold)
         for name, mask in alone.items()

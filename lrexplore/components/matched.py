@@ -13,6 +13,7 @@ from lrexplore.bank.waveforms import check_in_band, chirp_time
 from lrexplore.components.strain import WhitenedStrain, one_stretch
 from lrexplore.conditioning.whitening import EDGE, Whitened
 from lrexplore.config import Config
+from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine.ratio import LONG_WINDOW_BELOW, WINDOW_RATE
 from lrexplore.filtering.reference import ReferenceFilter
@@ -92,7 +93,7 @@ class MatchedFilter:
             for gps, z in self._filter.peaks(row, *self._searched, threshold)
         ]
         columns = ["gps", "time", "snr", "phase", "xi2_a", "xi2_b", "xi2_ab"]
-        table = pd.DataFrame(rows, columns=columns, dtype=float)
+        table = GpsTable(rows, columns=columns, dtype=float)
         return table.sort_values("snr", ascending=False, ignore_index=True)
 
     def detail(self, gps: float, template: int = 0) -> Detail:

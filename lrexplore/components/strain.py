@@ -18,6 +18,7 @@ from lrexplore.config import Config
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.detectors.geometry import DETECTORS, detector_name
 from lrexplore.detectors.strain import StrainSource
+from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
 from lrexplore.io.curves import curve_from_values, read_noise_curve
 from lrexplore.io.strain.inputs import detector_in
@@ -78,7 +79,7 @@ class WhitenedStrain:
     @property
     def gates(self) -> pd.DataFrame:
         """What `gate` zeroed: each transient's GPS ``start`` and ``end``, and its ``peak`` in σ."""
-        return pd.DataFrame(self._gates, columns=Excursion._fields, dtype=float)
+        return GpsTable(self._gates, columns=Excursion._fields, dtype=float)
 
     def _settings(self, config: Config | None) -> Config:
         """Return the settings to filter this strain with: ``config`` if it fits, or its own."""

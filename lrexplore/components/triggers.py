@@ -12,6 +12,7 @@ from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.components.strain import WhitenedStrain, as_curve, check_whitened
 from lrexplore.config import Config
+from lrexplore.display import GpsTable
 from lrexplore.errors import InputError
 from lrexplore.filtering.engine import series
 from lrexplore.filtering.engine.engine import BlockFilters, Engine
@@ -145,7 +146,7 @@ def find_triggers(
         values = found.xi2[at].T.astype(float)
         columns |= {f"xi2_{kind}": one for kind, one in zip(XI2_KINDS, values, strict=True)}
         parts.append(pd.DataFrame(columns))
-    return pd.concat(parts).sort_values(["gps", "template"], ignore_index=True)
+    return GpsTable(pd.concat(parts)).sort_values(["gps", "template"], ignore_index=True)
 
 
 def xi2(

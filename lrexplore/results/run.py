@@ -399,7 +399,7 @@ class Run:
         Args:
             event: A row of `events`.
             injection: A row of `found_missed`, to look at instead. One with no candidate is shown
-                in the template that matches it best, at its true time.
+                in the template that matches it best, at the time when it would peak without noise.
         """
         if injection is not None:
             if not 0 <= injection < (count := len(self._campaign.injections)):

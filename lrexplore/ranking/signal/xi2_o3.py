@@ -67,9 +67,11 @@ def degrees_for(bandwidth: float) -> float:
 
 
 @lru_cache(maxsize=128)
-def _ln_table(degrees: float, limits: tuple[float, float]) -> Array:
-    """Return ln density per unit ln ξ², as [bin of ρ, bin of ξ²/ρ²]."""
-    snr, snr_width = (part[:, None] for part in _SNR.centres_and_widths())
+def _ln_table(
+    degrees: float, limits: tuple[float, float], first: int = 0, stop: int | None = None
+) -> Array:
+    """Return ln density per unit ln ξ², as [bin of ρ from ``first`` to ``stop``, bin of ξ²/ρ²]."""
+    snr, snr_width = (part[first:stop, None] for part in _SNR.centres_and_widths())
     ratio, ratio_width = _RATIO.centres_and_widths()
     scaled_xi2 = (1 + limits[1]) * ratio * snr**2
     mass = np.exp(fixed_form(degrees, snr, scaled_xi2, limits)) * scaled_xi2 * ratio_width
@@ -84,7 +86,14 @@ def smoothed_form(degrees: float, snr: Array, xi2: Array, limits: tuple[float, f
     snr, xi2 = np.broadcast_arrays(np.maximum(snr, _SNR.limits[0]), xi2)
     row = _SNR.index_of(snr.ravel()) - _SNR.used[0]
     column = _RATIO.index_of((xi2 / snr**2).ravel()) - _RATIO.used[0]
-    table = _ln_table(degrees, limits)
+    if row.size and np.ptp(row) == 0:
+        # A slice at one SNR needs only its two rows, and those that are smoothed into them.
+        own = int(np.clip(row[0], 0, len(_SNR.used) - 1))
+        reach = int(np.ceil(_KERNEL_SPAN * _SMOOTHING[0]))
+        first = max(own - reach, 0)
+        table, row = _ln_table(degrees, limits, first, own + reach + 2), row - first
+    else:
+        table = _ln_table(degrees, limits)
     ln_density = ndimage.map_coordinates(table, [row, column], float, order=1, mode="nearest")
     return ln_density.reshape(xi2.shape) - np.log(xi2)
 
