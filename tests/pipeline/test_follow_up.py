@@ -30,6 +30,7 @@ def run(small_bank):
     return lx.search(noise, bank=small_bank, injections=signals, workers=1, progress=False)
 
 
+@pytest.mark.slow
 def test_a_quiet_third_detector_favours_injections_and_not_time_slides(small_bank):
     noise = lx.Simulation(CURVES, 200, START, seed=4, glitches=lx.GlitchModel().scaled(10))
     run = lx.search(

@@ -41,6 +41,7 @@ def test_p_astro_tells_planted_signals_from_noise(demo):
 
 
 @pytest.mark.parametrize(("detectors", "glitchy"), [(2, False), (2, True), (4, False), (4, True)])
+@pytest.mark.slow
 def test_false_alarm_rates_are_calibrated(detectors, glitchy):
     curves = dict.fromkeys(["H1", "L1"], "ligo-o3") | dict.fromkeys(
         ["V1", "K1"][: detectors - 2], "virgo-o3"

@@ -23,6 +23,7 @@ def histograms(observation, config, removed=()):
     return np.reshape(tables, (*shape, *tables[0].shape))
 
 
+@pytest.mark.slow
 def test_removal_restores_the_histogram_and_the_rank_of_a_second_signal(small_bank):
     searched = contamination.runs(small_bank)
     alone, kept, removed = contamination.ranks(searched)["ln_lr"]

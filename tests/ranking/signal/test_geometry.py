@@ -67,6 +67,7 @@ def test_window_volume_equals_a_count_of_random_times(count):
     )
 
 
+@pytest.mark.slow
 def test_filtered_signals_follow_the_pair_model_and_fix_the_sign_of_the_phase(found):
     table = geometry.pair_coverage(found)
     assert np.average(table["⟨cos(Δφ − model)⟩"], weights=table["signals"]) > 0.9
@@ -80,10 +81,12 @@ def test_filtered_signals_follow_the_pair_model_and_fix_the_sign_of_the_phase(fo
     )
 
 
+@pytest.mark.slow
 def test_filtered_signals_follow_the_set_probabilities(found):
     assert abs(geometry.detector_sets(found)["deviations"]).max() < 3.5
 
 
+@pytest.mark.slow
 def test_fast_densities_follow_a_brute_force_sum(found):
     table = geometry.against_brute_force(found, [[1, 3], [0, 1, 2], [0, 1, 2, 3]], 5)
     difference = (table["fast"] - table["brute"]).groupby(table["set"]).median()
@@ -91,6 +94,7 @@ def test_fast_densities_follow_a_brute_force_sum(found):
 
 
 @pytest.mark.parametrize("columns", [[0, 3], [0, 1, 2], [0, 1, 2, 3]])
+@pytest.mark.slow
 def test_the_density_ignores_the_order_of_detectors(found, columns):
     rows = found.snr[:, columns].min(axis=1) > 0
     orders = [list(order) for order in permutations(columns)][::-1][:: len(columns) ** 2 // 4]

@@ -36,6 +36,7 @@ def test_all_three_xi2_have_the_predicted_moments_in_gaussian_noise():
     assert values.var(axis=1) == pytest.approx(variances, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_two_parts_have_the_predicted_covariance():
     bank, whitener = scattered_bank(90, 0.3, 48), design_whitener()
     values, predicted = xi2.in_gaussian_noise(bank, 4000, seed=1)
