@@ -39,6 +39,17 @@ _FLAT = 1.5  # levels within this factor are alike; only synthetic white noise i
 _WALL_END = 35.0  # Hz; below this, a wall is at least its foot times (foot's frequency / f)²
 _NEXT_GENERATION = 1e-48  # 1/Hz; a detector quieter than this may have its wall below 10 Hz
 
+# A wall keeps rising: from 20–26 Hz down to here, by 11 times or more in real data and 2.9 in
+# design curves. A high-pass near 25 Hz turns it over, which does no harm while it is still as high
+# over its foot as a real one.
+_BELOW_WALL, _LEAST_RISE = (15.5, 18.0), 1.5  # Hz, and the least such ratio
+_REAL_WALL = 13.0
+
+# Lines show that a spectrum was measured, and is no smooth design. Below the knee every real
+# detector's noise is at least its best times (knee / f)², which few designs' is not.
+_LINE_BAND, _LINE_HEIGHT, _FEWEST_LINES = (15.0, 400.0), 8.0, 2
+_KNEE = 55.0  # Hz
+
 _NARROWEST_ISLAND = 2.0  # Hz; what is left between two stop bands is a line
 _SKIRT = 2.0  # a filter's skirt ends where the noise is within this of the half octave beside it
 _NOTCH_DEPTH = 8.0  # a shallower notch adds under 1% to an SNR's variance for each hertz
@@ -67,28 +78,51 @@ def _bridged(cells: Array) -> Array:
     return cells | ndimage.binary_closing(cells, np.ones(_LINE_CELLS + 1, bool))
 
 
+def _has_lines(frequency: Array, psd: Array, floor: Array, stop_band: Array) -> bool:
+    """Return whether narrow lines stand above the ``floor``, as in any real detector's noise."""
+    looked = ~stop_band & (frequency > _LINE_BAND[0]) & (frequency < _LINE_BAND[1])
+    high = looked & np.isfinite(psd) & (psd > _LINE_HEIGHT * floor)
+    return ndimage.label(high)[1] >= _FEWEST_LINES
+
+
+def _level(fine: Array, cells: Array, stopped: Array, band: tuple[float, float]) -> float:
+    """Return the median noise in a band, or infinity if too little of the band is there."""
+    inside = ~stopped & (cells >= band[0]) & (cells <= band[1])
+    return float(np.median(fine[inside])) if inside.sum() >= _LINE_CELLS else np.inf
+
+
 def _flattened_wall(
-    fine: Array, broad: Array, cells: Array, stopped: Array, averages: float
+    fine: Array, broad: Array, cells: Array, stopped: Array, averages: float, measured: bool
 ) -> Array:
     """Return the cells in which a high-pass has brought the seismic wall down, short of a stop."""
     none = np.zeros(len(cells), bool)
-    in_wall, in_foot = (~stopped & (cells >= a) & (cells <= b) for a, b in (_WALL, _FOOT))
+    in_foot = ~stopped & (cells >= _FOOT[0]) & (cells <= _FOOT[1])
     best = broad[~stopped & (cells > _FOOT[1]) & (cells < _BUCKET[0])].min(initial=np.inf)
     foot = np.median(fine[in_foot]) if in_foot.any() else np.inf
     if not (_NEXT_GENERATION < best < np.inf and np.isfinite(foot)):
         return none
-    wall = np.median(fine[in_wall]) if in_wall.sum() >= _LINE_CELLS else np.inf
+    wall, below = (_level(fine, cells, stopped, band) for band in (_WALL, _BELOW_WALL))
     has_foot, above = foot > _LEAST_FOOT * best, broad[cells > _FOOT[1]]
-    if wall < min(_FLAT * best, foot) and above.max() > _FLAT * above.min():
-        return cells < (_WALL_END if has_foot else _FOOT[1])
-    if not has_foot:
+    coloured = above.max() > _FLAT * above.min()
+    measured = measured and coloured
+    if wall < min(_FLAT * best, foot) and coloured:
+        found = cells < (_WALL_END if has_foot else _FOOT[1])
+    elif not (has_foot or measured):
         return none
-
-    lowered = (fine < foot * (np.mean(_FOOT) / cells) ** 2) & (cells < _WALL_END)
-    if wall < foot * (_LEAST_WALL_IF_SHORT if averages < _SHORT else _LEAST_WALL):
-        return cells <= cells[lowered].max(initial=0.0)
-    # A stop band's skirt does not show as a slope where the wall rises as fast as the filter falls.
-    return ndimage.binary_propagation(stopped, mask=_bridged(stopped | lowered))
+    else:
+        lowered = (fine < foot * (np.mean(_FOOT) / cells) ** 2) & (cells < _WALL_END)
+        if wall < foot * (_LEAST_WALL_IF_SHORT if averages < _SHORT else _LEAST_WALL):
+            found = cells <= (cells[lowered].max(initial=0.0) if has_foot else _FOOT[1])
+        elif below < _LEAST_RISE * wall and wall < _REAL_WALL * foot:
+            found = cells <= _WALL[1]
+        else:
+            # A skirt does not show as a slope where the wall rises as fast as the filter falls.
+            found = ndimage.binary_propagation(stopped, mask=_bridged(stopped | lowered))
+    if measured:
+        found = found | stopped & (cells < _KNEE)
+        under_knee = (fine < best * (_KNEE / cells) ** 2) & (cells < _KNEE)
+        found = ndimage.binary_propagation(found, mask=_bridged(found | under_knee))
+    return found
 
 
 def _with_skirts(stopped: Array, floor: Array) -> Array:
@@ -130,7 +164,9 @@ def filtered_out(frequency: Array, psd: Array, averages: float = 1e6) -> Array:
     )
     upwards, downwards = _with_skirts(stopped, fine), _with_skirts(stopped[::-1], fine[::-1])
     stopped = upwards | downwards[::-1]
-    stop_band = (stopped | _flattened_wall(fine, broad, cells, stopped, averages))[cell_of]
+    measured = _has_lines(frequency, psd, np.maximum(fine, broad)[cell_of], stopped[cell_of])
+    flattened = _flattened_wall(fine, broad, cells, stopped, averages, measured)
+    stop_band = (stopped | flattened)[cell_of]
     # A sharp edge may lie within a cell.
     within = stop_band | (psd < bucket / deep[cell_of])
     stop_band = ndimage.binary_propagation(stop_band, mask=within)

@@ -225,7 +225,8 @@ def warn_of_spectra(plan: Plan, psd: Array, simulated: bool) -> None:
     if deaf:
         _warn(
             "the spectrum has stop bands or notches, as after filtering, and they are left out of "
-            f"the search: {'; '.join(deaf)}. Unfiltered strain gives the most SNR"
+            f"the search: {'; '.join(deaf)}. Give unfiltered strain if you can: it has the most "
+            "SNR, and a filter's ripple makes horizons and VT too large"
         )
 
 
