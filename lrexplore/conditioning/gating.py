@@ -12,7 +12,9 @@ from lrexplore.conditioning.spectrum import Whitener
 _LOUD = 5.0  # σ; a transient lasts as long as it keeps exceeding this
 _PAD = 0.0625  # s zeroed on each side of it
 _TAPER = 0.125  # s
-_RIDGE = 1e-12  # of the diagonal; keeps inpainting solvable although W is zero outside the band
+# Of the diagonal. A ridge keeps inpainting solvable although W is zero outside the band. The first
+# forgets the loudest glitches, but rounding can defeat it where the strain has wide stop bands.
+_RIDGES = (1e-12, 1e-9)
 _LONGEST_INPAINTED = 8.0  # s; the cost grows as the square, so a longer gate is only zeroed
 
 
@@ -58,7 +60,6 @@ def inpaint(whitened: Array, whitener: Whitener, holes: Iterable[tuple[float, fl
     taps, rate, half = whitener.taps, whitener.rate, len(whitener.taps) // 2
     taps = taps / np.linalg.norm(taps)
     inverse_covariance = signal.correlate(taps, taps, method="fft")[len(taps) - 1 :]
-    inverse_covariance[0] += _RIDGE
     for start, end in holes:
         first, last = max(int(start * rate), 0), min(int(end * rate) + 1, len(whitened))
         if first >= last:
@@ -73,5 +74,9 @@ def inpaint(whitened: Array, whitener: Whitener, holes: Iterable[tuple[float, fl
         nearby[inside] = whitened[reached[inside]]
         overwhitened = signal.correlate(nearby, taps, "valid", method="fft")
         column = np.pad(inverse_covariance, (0, last - first))[: last - first]
-        filling = linalg.solve_toeplitz(column, overwhitened)
-        whitened[reached[inside]] -= signal.fftconvolve(filling, taps)[inside]
+        results = []
+        for ridge in _RIDGES:
+            column[0] = inverse_covariance[0] + ridge
+            filling = linalg.solve_toeplitz(column, overwhitened)
+            results.append(nearby - signal.fftconvolve(filling, taps))
+        whitened[reached[inside]] = min(results, key=lambda one: one @ one)[inside]

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from gwpy.timeseries import TimeSeries
+from scipy import signal
 
 import lrexplore as lx
 from lrexplore.cli import main
@@ -108,7 +109,30 @@ def test_a_gate_is_found_with_its_taper_even_across_two_files(taper, files):
     (gate,) = source.flags
     assert source.segments == ((START, START + 32),) and gate.label == GATE
     for reach in (START + 16 - gate.start, gate.end - START - 16):
-        assert 0.6 * taper < reach - 0.25 < 1.7 * taper
+        assert reach - 0.25 == pytest.approx(min(taper + 1 / 32, 0.2), abs=0.06)
+
+
+@pytest.mark.parametrize(("zeros", "is_gate"), [(0.01, True), (0.5, True), (2, False)])
+def test_zeros_with_hard_edges_are_a_gate_if_they_are_brief(zeros, is_gate):
+    samples = SAMPLES.copy()
+    samples[16 * RATE : int((16 + zeros) * RATE)] = 0
+    source = open_strain({"H1": series(samples)})["H1"]
+    if is_gate:
+        (gate,) = source.flags
+        assert source.segments == ((START, START + 32),)
+        assert 15.9 < gate.start - START < 16 and 0 < gate.end - START - 16 - zeros < 0.1
+    else:
+        assert source.segments == ((START, START + 16), (START + 18, START + 32))
+
+
+@pytest.mark.parametrize("band", [(20, 500), (50, 250), (30, 80), (200, 230)])
+def test_filtered_noise_with_beating_lines_holds_no_gate(band):
+    time = np.arange(512 * RATE) / RATE
+    samples = np.random.default_rng(1).normal(size=len(time))
+    samples += 100 * (np.sin(2 * np.pi * 210 * time) + np.sin(2 * np.pi * 210.1 * time))
+    sections = signal.butter(8, band, "bandpass", fs=RATE, output="sos")
+    source = open_strain({"H1": series(1e-21 * signal.sosfiltfilt(sections, samples))})["H1"]
+    assert source.segments == ((START, START + 512),) and not source.flags
 
 
 def test_strain_that_is_all_but_zero_is_left_out_with_its_taper():

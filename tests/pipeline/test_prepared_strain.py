@@ -11,6 +11,7 @@ import lrexplore as lx
 from lrexplore.bank.horizon import horizon_distance
 from lrexplore.cli import main
 from lrexplore.detectors.design import design_curve
+from lrexplore.io.strain.opening import open_strain
 from lrexplore.simulate.signals import optimal_snr
 
 START, RATE = 1_240_000_000, 2048
@@ -120,6 +121,66 @@ def test_zeros_before_a_merger_are_a_gate(plain, taper):
     assert "L1 gated by the user" in best["flags"]
 
 
+def gated(strain, end, zeros, taper):
+    """Return a series with ``zeros`` s that end at GPS ``end``, between Hann tapers."""
+    distance = abs(strain.times.value - end + zeros / 2) - zeros / 2
+    return strain * np.sin(np.pi / 2 * np.clip(distance / taper, 0, 1)) ** 2
+
+
+@pytest.mark.parametrize("zeros", [0.125, 1.0])
+def test_a_gate_just_before_a_merger_is_found_after_a_band_pass(zeros):
+    raw = {d: series(x) for d, x in RAW.items()}
+    whole, _ = searched({d: x.bandpass(35, 350) for d, x in raw.items()})
+    run, _ = searched(
+        {d: gated(x, MERGER - 0.5, zeros, 0.25).bandpass(35, 350) for d, x in raw.items()}
+    )
+    best = run.events().iloc[0]
+    assert best["flags"] == "H1 gated by the user; L1 gated by the user" and run.live_time == 28
+    assert best.snr_net == pytest.approx(whole.events().snr_net[0], rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def gw150914(real_data):
+    paths = sorted((real_data / "strain/GW150914").glob("*.hdf5"))
+    return {path.name[2:4]: TimeSeries.read(path, format="hdf5.gwosc") for path in paths}
+
+
+def searched_for_gw150914(strain):
+    """Return the best event, the horizons and the warnings."""
+    run, said = searched(strain, bank=lx.Bank(35.42, 35.42, -0.04, -0.04))
+    best = run.events().iloc[0]
+    assert best.gps == pytest.approx(1126259462.425, abs=0.02)
+    return best, horizons(run), said
+
+
+@pytest.mark.parametrize(("before", "zeros"), [(0.3, 1.0), (0.4, 0.5), (0.4, 3.0)])
+def test_gw150914_survives_a_gate_and_the_tutorials_filters(gw150914, before, zeros):
+    def filtered(strain):
+        return strain.bandpass(50, 250).notch(60).notch(120).notch(180)
+
+    whole, _, _ = searched_for_gw150914({d: filtered(x) for d, x in gw150914.items()})
+    best, _, _ = searched_for_gw150914(
+        {d: filtered(gated(x, whole.gps - before, zeros, 0.25)) for d, x in gw150914.items()}
+    )
+    assert [best.snr_H1, best.snr_L1] == pytest.approx([whole.snr_H1, whole.snr_L1], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("order", "band", "kind"), [(4, 25, "high"), (2, 40, "high"), (4, (43, 300), "bandpass")]
+)
+def test_gentle_filters_on_real_noise_are_seen(gw150914, order, band, kind):
+    sections = signal.butter(order, band, kind, fs=4096, output="sos")
+    raw, raw_horizons, _ = searched_for_gw150914(gw150914)
+    best, found, said = searched_for_gw150914(
+        {
+            d: TimeSeries(signal.sosfiltfilt(sections, x.value), t0=x.t0, dt=x.dt)
+            for d, x in gw150914.items()
+        }
+    )
+    assert len(said) == 1 and "H1 below" in said[0] and np.all(found < 1.1 * raw_horizons)
+    assert best.snr_net > 0.9 * raw.snr_net and max(best.xi2_a_H1, best.xi2_a_L1) < 1.5
+
+
 def test_a_gating_file_removes_a_glitch(plain, tmp_path):
     time = np.arange(32 * RATE) / RATE - 19.7
     glitch = 3e-21 * np.exp(-((time / 0.02) ** 2)) * np.sin(2 * np.pi * 70 * time)
@@ -174,6 +235,11 @@ def test_the_output_may_not_be_a_file_of_the_strain_folder(tmp_path):
     with pytest.raises(lx.InputError, match="would replace the input"):
         searched(tmp_path, output=path)
     assert path.read_bytes() == before
+
+
+def test_real_inpainted_strain_is_left_as_it_is(real_data):
+    for source in open_strain(sorted(real_data.glob("catalogue/strain/*GW200220_12*"))).values():
+        assert len(source.segments) == 1 and not source.flags
 
 
 def test_real_high_passed_and_partly_empty_strain(real_data):

@@ -14,7 +14,7 @@ import numpy as np
 
 from lrexplore import limits
 from lrexplore.detectors.geometry import DETECTORS, detector_name, in_order
-from lrexplore.detectors.strain import GATE, StrainSource
+from lrexplore.detectors.strain import GATE, Note, StrainSource
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.cache import content_digest, scratch_folder
 from lrexplore.io.files import atomic_output, file_kind
@@ -41,6 +41,7 @@ from lrexplore.io.strain.selection import (
     quality_cuts,
     requested_cuts,
 )
+from lrexplore.io.strain.silence import lost_to_gate
 from lrexplore.io.strain.text import text_recordings
 from lrexplore.io.times import parse_time
 
@@ -245,7 +246,6 @@ def _assembled(
         wanted = wanted - cut
     reader, faults, provenance = join(recordings, rate, wanted)
     marks = [note for one in recordings for note in one.notes]
-    marks += [note for note in faults if note.label == GATE]
     cuts = [
         *cuts,
         ("gap between files", spanned - recorded),
@@ -253,6 +253,14 @@ def _assembled(
         *quality_cuts(marks, category),
     ]
     segments, excluded, flags = account(spanned, cuts, marks)
+    gates = [
+        lost_to_gate(Note(max(note.start, a), min(note.end, b), GATE), (a, b), rate, reader)
+        for note in faults
+        if note.label == GATE
+        for a, b in segments
+        if a < note.end and note.start < b
+    ]
+    flags = in_time_order([*flags, *(Note(*on, GATE) for on in by_label(gates).get(GATE, ()))])
     files = tuple(dict.fromkeys(one.origin for one in recordings if isinstance(one.origin, Path)))
     notes = in_time_order(excluded)
     return Strain(detector, rate, segments, notes, flags, provenance, reader, files)

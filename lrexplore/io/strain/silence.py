@@ -1,9 +1,14 @@
 """Stretches of strain that hold no noise: the user's gates, and gaps that were filled in."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lrexplore.arrays import Array
+from lrexplore.detectors.strain import Interval, Note
+from lrexplore.io.segments import coalesced
 from lrexplore.io.strain.recordings import runs
+from lrexplore.io.strain.strength import lost_part, silent_runs
 
 ZEROS = "zero-filled strain"
 EMPTY = "constant or empty strain, which has no spectrum"
@@ -14,6 +19,9 @@ LONGEST_TAPER = 16
 # PyCBC and gwpy gate for 0.25 to 2 s by default, with tapers of 0.25 or 0.5 s.
 _LONGEST_GATE = 4.0  # s of zeros
 _LONGEST_GATE_TAPER = 2.0  # s
+_LONGEST_HARD_GATE = 1.0  # s of zeros with no taper; missing data come in whole seconds
+_AROUND_GATE = 8  # s on each side, which show the usual noise
+_GATE_PAD = 1 / 32  # s; covers the ringing of a sharp edge when the strain is resampled
 
 # Rising noise first exceeds 3% of its usual median, and then all of it, this far into a Hann taper.
 _FAINT, _FAINT_CROSSING, _FULL_CROSSING = 0.03, 0.07, 0.37
@@ -26,7 +34,10 @@ _EMPTY_SHARE, _EMPTY_SWING = 1e-3, 5e-23
 
 
 def empty_runs(samples: Array, rate: int) -> Array:
-    """Return the [first, last) indices of the runs that are constant, or all but zero."""
+    """Return the [first, last) indices of the runs that are constant, or all but zero.
+
+    Among them are gates into which a later filter rings.
+    """
     size = rate // _CELLS_PER_SECOND
     cells = samples[: len(samples) // size * size].reshape(-1, size)
     with np.errstate(invalid="ignore"):
@@ -35,7 +46,13 @@ def empty_runs(samples: Array, rate: int) -> Array:
     if not len(known):
         return np.zeros((0, 2), int)
     found = runs(swing <= min(_EMPTY_SHARE * np.quantile(known, 0.9), _EMPTY_SWING)) * size
-    return np.where(found == cells.size, len(samples), found)
+    found = np.where(found == cells.size, len(samples), found)
+    filtered = [
+        (first, last)
+        for first, last in silent_runs(samples, rate).tolist()
+        if last - first <= _LONGEST_GATE * rate and samples[first:last].all()
+    ]
+    return np.array(coalesced([*found.tolist(), *filtered]), int).reshape(-1, 2)
 
 
 def taper_length(samples: Array, rate: int, exact: bool) -> float:
@@ -64,7 +81,28 @@ def taper_length(samples: Array, rate: int, exact: bool) -> float:
 def is_gate(silence: float, taper_before: float, taper_after: float) -> bool:
     """Return whether a silence inside the strain is a gate. All are in s.
 
-    Zeros with a hard edge are missing data.
+    Zeros with a hard edge are missing data, unless they are brief.
     """
-    tapered = all(0 < taper <= _LONGEST_GATE_TAPER for taper in (taper_before, taper_after))
-    return tapered and silence <= _LONGEST_GATE
+    if max(taper_before, taper_after) > _LONGEST_GATE_TAPER:
+        return False
+    if min(taper_before, taper_after) > 0:
+        return silence <= _LONGEST_GATE
+    return silence < _LONGEST_HARD_GATE
+
+
+def lost_to_gate(
+    gate: Note, segment: Interval, rate: int, read: Callable[[int, int], tuple[Array, float]]
+) -> Note:
+    """Narrow a gate with its tapers to the part that the search must ignore.
+
+    ``segment`` is the whole seconds around it, which ``read`` can give.
+    """
+    start = int(max(segment[0], gate.start - _AROUND_GATE))
+    end = int(min(segment[1], gate.end + _AROUND_GATE))
+    rough = (round((time - start) * rate) for time in (gate.start, gate.end))
+    first, last = lost_part(read(start, end)[0], rate, *rough)
+    return Note(
+        max(start + first / rate - _GATE_PAD, segment[0]),
+        min(start + last / rate + _GATE_PAD, segment[1]),
+        gate.label,
+    )

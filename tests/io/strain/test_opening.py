@@ -219,7 +219,10 @@ def test_every_second_is_searched_or_explained(holes, veto, length):
     source = open_strain(series(samples), vetoes=[vetoed])["H1"]
     tiles = sorted([*source.segments, *((note.start, note.end) for note in source.excluded)])
     assert [START] + [end for _, end in tiles] == [start for start, _ in tiles] + [START + SECONDS]
-    spoilt = (samples != SAMPLES).reshape(SECONDS, RATE).any(axis=1)
+    time, gated = START + np.arange(len(samples)) / RATE, np.zeros(len(samples), bool)
+    for gate in source.flags:
+        gated |= (gate.start <= time) & (time < gate.end) & (samples == 0)
+    spoilt = ((samples != SAMPLES) & ~gated).reshape(SECONDS, RATE).any(axis=1)
     for second in range(START, START + SECONDS):
         usable = not spoilt[second - START] and not (second + 1 > vetoed[0] and second < vetoed[1])
         assert any(start <= second < end for start, end in source.segments) == usable
