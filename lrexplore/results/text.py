@@ -93,6 +93,8 @@ def volume_text(volumes: pd.DataFrame) -> str:
         "distance_Mpc": _cells(volumes["distance_mpc"], ",.0f"),
         "found": [f"{row.found} of {row.injected}" for row in rows],
     }
+    if volumes["not_made"].any():
+        columns["not_made"] = _cells(volumes["not_made"], "d")
     rate = rate_words(rows[0].far_hz) + " (extrapolated)" * any(volumes["extrapolated"])
     return f"Sensitive volume × time at a false-alarm rate of {rate}:\n{_lines(columns, False)}"
 

@@ -54,6 +54,10 @@ class Comparison:
         volume.check_weighted(self._baseline.injections)
         self._rows = np.any([one.searched for one in recoveries.values()], axis=0)
         self._rows &= True if rows is None else rows
+        # An injection that only one run could make would look like a gain or a loss.
+        self._asked = self._rows.copy()
+        for one in recoveries.values():
+            self._rows &= ~one.not_made
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -67,6 +71,7 @@ class Comparison:
         quoted = values[np.abs(np.log(values / ONE_PER_YEAR)).argmin()]
         for recovery in self._recoveries.values():
             volume.warn_if_optimistic(recovery)
+        volume.warn_if_not_made(~self._rows, self._asked)
         for name, rows in bins.items():
             volume.warn_if_unreliable(baseline, name, rows, quoted)
         for trial in self.names[1:]:

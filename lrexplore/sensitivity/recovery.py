@@ -32,6 +32,7 @@ class Recovery:
         rival: The zero-lag candidate that clustered it away, or −1.
         detection: The GPS time of the likely signal that it lies too near, or NaN.
         in_own_background: Whether real signals would be ranked against their own triggers.
+        not_made: Whether each one's waveform could not be made. It is neither found nor missed.
     """
 
     injections: Injections
@@ -44,6 +45,7 @@ class Recovery:
     rival: Array
     detection: Array
     in_own_background: bool = False
+    not_made: Array | np.bool_ = np.False_
 
     @cached_property
     def far(self) -> Array:
@@ -69,11 +71,17 @@ def _near_detections(gps: Array, assessment: Assessment) -> Array:
     return np.where(following <= gps + SIGNAL_REACH, following, np.nan)
 
 
-def recover(injections: Injections, table: WithSubsets, assessment: Assessment) -> Recovery:
+def recover(
+    injections: Injections,
+    table: WithSubsets,
+    assessment: Assessment,
+    optimal_snr: Array | None = None,
+) -> Recovery:
     """Rank the injections' candidates, and cluster each with the candidates already in the data.
 
     A faint injection must not be credited with a candidate that was there without it. So it has
     to beat its rivals by a margin, and is missed within 1 s of a likely signal.
+    ``optimal_snr`` is [injection, detector], and NaN for an injection that was not made.
     """
     scores, found, count = assessment.ratio(table), table.candidates, len(injections)
     order = np.lexsort([-scores.ln_lr, found.trial])
@@ -97,4 +105,5 @@ def recover(injections: Injections, table: WithSubsets, assessment: Assessment) 
         rival,
         detection,
         assessment.config.leave_out_window == 0,
+        np.False_ if optimal_snr is None else np.isnan(optimal_snr).any(axis=1),
     )

@@ -121,14 +121,32 @@ def warn_if_unreliable(recovery: Recovery, name: str, rows: Array, far: float) -
         warnings.warn(message, SearchWarning, stacklevel=4)
 
 
+def warn_if_not_made(not_made: Array, searched: Array) -> None:
+    """Warn if some of the ``searched`` injections could not be made."""
+    if count := np.count_nonzero(not_made & searched):
+        message = (
+            f"{count} of {np.count_nonzero(searched)} injections could not be made; they count as "
+            "neither found nor missed, and the others of their chirp-mass bin stand in for them"
+        )
+        warnings.warn(message, SearchWarning, stacklevel=4)
+
+
 def volume_table(recovery: Recovery, far: float | Sequence[float] | Array) -> pd.DataFrame:
-    """Return VT with its interval, and the radius of a sphere of that volume, for each bin."""
+    """Return VT with its interval, and the radius of a sphere of that volume, for each bin.
+
+    Injections that were not made are taken to fare like the rest of their bin. If there is no
+    rest, VT is NaN.
+    """
     check_weighted(recovery.injections)
     warn_if_optimistic(recovery)
+    not_made = recovery.not_made & recovery.searched
+    warn_if_not_made(not_made, recovery.searched)
     values, weight, tables = far_values(far), recovery.injections.weight, []
     levels = thresholds(recovery, values)
-    for name, rows in mass_bins(recovery.injections, recovery.searched).items():
-        vt = weight_above(recovery.ln_lr, weight, rows, levels)
+    for name, drawn in mass_bins(recovery.injections, recovery.searched).items():
+        rows = drawn[~not_made[drawn]]
+        summed = weight_above(recovery.ln_lr, weight, rows, levels)
+        vt = summed * (len(drawn) / len(rows) if len(rows) else np.nan)
         low, high = interval(vt[1:])
         found = recovery.far[rows] <= values[:, None]
         square = np.maximum(found @ weight[rows] ** 2, 1e-300)
@@ -144,8 +162,9 @@ def volume_table(recovery: Recovery, far: float | Sequence[float] | Array) -> pd
             "distance_mpc": 1e3 * np.cbrt(vt[0] * YEAR / recovery.model.live_time * 3 / 4 / np.pi),
             "found": found.sum(axis=1),
             "injected": len(rows),
-            "effective": vt[0] ** 2 / square,
+            "effective": summed[0] ** 2 / square,
             "extrapolated": values < recovery.lowest_measured_far,
+            "not_made": len(drawn) - len(rows),
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
@@ -156,7 +175,7 @@ def efficiency_table(recovery: Recovery, far: float) -> pd.DataFrame:
     injections, found = recovery.injections, recovery.far <= far_values(far)[0]
     weight = injections.weight if injections.weight.any() else np.ones(len(injections))
     table = []
-    for name, rows in mass_bins(injections, recovery.searched).items():
+    for name, rows in mass_bins(injections, recovery.searched & ~recovery.not_made).items():
         shells = np.array_split(rows[np.argsort(injections.distance[rows])], min(len(rows), 10))
         for shell in shells:
             share = np.average(found[shell], weights=weight[shell])
