@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
+from gwpy.timeseries import TimeSeries
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrexplore.conditioning.gating import inpaint
 from lrexplore.conditioning.spectrum import Whitener, usable_psd
+from lrexplore.conditioning.whitening import condition
+from lrexplore.config import Config
 from lrexplore.detectors.design import design_curve, design_curve_names
+from lrexplore.io.strain.opening import open_strain
 
 RATE = 2048
 FREQUENCY = np.arange(2 * RATE + 1) / 4
@@ -63,3 +67,17 @@ def test_inpainting_forgets_what_the_hole_held():
     for whitened in (noise, spoilt):
         inpaint(whitened, whitener, [(7.99, 8.26)])
     assert abs(spoilt - noise).max() < 0.01
+
+
+def test_inpainting_adds_no_power_to_real_strain_with_wide_stop_bands(real_data):
+    path = next((real_data / "strain/GW150914").glob("L-*.hdf5"))
+    strain = TimeSeries.read(path, format="hdf5.gwosc")
+    beyond_zeros = abs(strain.times.value - 1126259461.775) - 0.25
+    strain *= np.sin(np.pi / 2 * np.clip(beyond_zeros / 0.25, 0, 1)) ** 2
+    source = open_strain({"L1": strain.bandpass(50, 250).notch(60).notch(120).notch(180)})["L1"]
+    data = condition(source, *map(int, source.segments[0]), 0, Config())
+    for seconds in (0.3, 0.638, 1.5, 3.1):
+        whitened = data.samples.astype(float)
+        before = whitened @ whitened
+        inpaint(whitened, data.whitener, [(15.46, 15.46 + seconds)])
+        assert 1 - seconds / 30 - 0.01 < whitened @ whitened / before < 1
