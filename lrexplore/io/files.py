@@ -31,7 +31,7 @@ _FOREIGN = {
     b"<!doctype html": "is a web page; download the file itself",
     b"<html": "is a web page; download the file itself",
 }
-_PROTECTED: ContextVar[tuple[Path, ...]] = ContextVar("inputs of the running command", default=())
+_PROTECTED: ContextVar[tuple[Path, ...] | None] = ContextVar("the command's inputs", default=None)
 
 
 def one_line(error: BaseException) -> str:
@@ -113,8 +113,9 @@ def file_digest(path: PathLike) -> str:
 
 def check_not_input(path: PathLike, inputs: Iterable[Path]) -> None:
     """Refuse an output that is one of the ``inputs``, under any of its names."""
-    for source in inputs if is_file(path) else ():
-        if is_file(source) and os.path.samefile(os.path.expanduser(path), source):
+    target = Path(os.path.expanduser(path))  # as a writer sees it: without a final "/" or "/."
+    for source in inputs if is_file(target) else ():
+        if is_file(source) and os.path.samefile(target, source):
             raise InputError(
                 f"writing {path} would replace the input {source}; choose another name"
             )
@@ -123,17 +124,24 @@ def check_not_input(path: PathLike, inputs: Iterable[Path]) -> None:
 @contextmanager
 def protecting(inputs: Iterable[Path]) -> Iterator[None]:
     """Make `check_output`, and so every writer, refuse these files within the block."""
-    token = _PROTECTED.set((*_PROTECTED.get(), *inputs))
+    token = _PROTECTED.set((*(_PROTECTED.get() or ()), *inputs))
     try:
         yield
     finally:
         _PROTECTED.reset(token)
 
 
+def protect(path: Path) -> Path:
+    """Add a file that an input names to those of the enclosing `protecting`, and return it."""
+    if (inputs := _PROTECTED.get()) is not None:
+        _PROTECTED.set((*inputs, path))
+    return path
+
+
 def check_output(path: PathLike) -> Path:
     """Return the path of an output, or say now why it could not be written later."""
     target = Path(os.path.expanduser(path))
-    check_not_input(target, _PROTECTED.get())
+    check_not_input(target, _PROTECTED.get() or ())
     if os.path.isdir(target):
         raise InputError(f"{target} is a folder; give the name of a file to write")
     if not os.path.isdir(target.parent):

@@ -10,7 +10,7 @@ from typing import Any
 
 from lrexplore.config import FORMAT_VERSION, PRESETS, VERSION_1_SETTINGS, Config
 from lrexplore.errors import InputError
-from lrexplore.io.files import PathLike, atomic_output, file_kind, is_file
+from lrexplore.io.files import PathLike, atomic_output, file_kind, is_file, protect
 from lrexplore.io.hdf5 import check_version
 from lrexplore.io.text import parse_number, parses, plain, read_lines, split_table
 from lrexplore.io.times import join_dates, parse_time, read_times
@@ -124,7 +124,7 @@ def _value(key: str, value: Any, folder: Path) -> Any:
     if key != "population_table":
         return [_scalar(key, item) for item in _items(value)]
     if is_file(path := folder / os.path.expanduser(_bare(value))):
-        table = split_table(read_lines(path), path)
+        table = split_table(read_lines(protect(path)), path)
         return list(zip(table.column(0).tolist(), table.column(1).tolist(), strict=True))
     rows = re.findall(r"[\[(]([^][()]*\d[^][()]*)[\])]", value)
     if _items(value) and not rows:
@@ -166,7 +166,7 @@ def _times(key: str, value: Any, folder: Path) -> list[float]:
     if parses(parse_time, text):
         return [parse_time(text)]
     if is_file(path := folder / os.path.expanduser(text)):
-        return list(read_times(path))
+        return list(read_times(protect(path)))
     items = _items(join_dates(text))
     try:
         times = [parse_time(item) for item in items]
