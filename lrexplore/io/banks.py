@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from lrexplore.io.files import PathLike, atomic_output, file_kind, is_file
 from lrexplore.io.hdf5 import as_text, check_version, datasets, open_hdf5
 from lrexplore.io.ligolw import read_tables
 from lrexplore.io.text import column_key, read_lines, split_table
+from lrexplore.io.titles import is_matter_or_orbit, is_spin
 from lrexplore.resources import shipped
 
 FORMAT_VERSION = 1
@@ -75,11 +76,27 @@ def read_bank(path_or_name: PathLike) -> Bank:
     return bank[first]
 
 
+def _repeats_spins(title: str) -> bool:
+    """Return whether a column may only give the aligned spins again, in another form."""
+    return is_spin(title) and "tilt" not in title
+
+
+def _physical(titles: Iterable[str]) -> dict[str, str]:
+    """Return the titles that bear on a waveform, by our name for each."""
+    keys = {column_key(title): title for title in sorted(titles)}
+    known = _TITLES | {name: (column_key(name),) for name in (*_IGNORED, *_OTHER_SPINS)}
+    found = {
+        name: keys[key] for name, choices in known.items() for key in choices[::-1] if key in keys
+    }
+    others = (title for title in keys.values() if title not in found.values())
+    return found | {title: title for title in others if is_spin(title) or is_matter_or_orbit(title)}
+
+
 def _drop_unused(columns: dict[str, Array], name: str) -> None:
     """Take out the columns that templates do not have, and name those that would have mattered."""
     unused = {key: columns.pop(key) for key in list(columns) if key not in _TITLES}
     if columns.keys() & {"spin1z", "spin2z"}:
-        unused = {key: values for key, values in unused.items() if key not in _OTHER_SPINS}
+        unused = {k: v for k, v in unused.items() if k in _IGNORED or not _repeats_spins(k)}
     if "f_final" in unused:
         ringdown = 0.1 / (lal.MTSUN_SI * np.maximum(columns["mass1"] + columns["mass2"], 1e-3))
         unused["f_final"] *= unused["f_final"] < np.minimum(ringdown, _HARMLESS_END)
@@ -101,7 +118,9 @@ def _check_size(path: PathLike, templates: int) -> None:
 
 def _from_hdf5(path: PathLike) -> dict[str, Array]:
     with open_hdf5(path) as file:
-        stored = datasets(file, (*_TITLES, *_IGNORED, *_OTHER_SPINS))
+        titles = _physical(file)
+        found = datasets(file, titles.values())
+        stored = {name: found[title] for name, title in titles.items() if title in found}
         if stored:
             check_version(file.attrs.get("format_version", 0), FORMAT_VERSION, path)
         for name, item in stored.items():
@@ -135,14 +154,12 @@ def _from_text(path: PathLike) -> dict[str, Array]:
         raise InputError(
             f"{path} needs a row of titles above its numbers: mass1, mass2, spin1z, spin2z"
         )
-    columns, unused = {}, (*_IGNORED, *_OTHER_SPINS)
-    for name, titles in (_TITLES | {name: (column_key(name),) for name in unused}).items():
-        title = next((title for title in titles if title in header), None)
-        if header.count(title or name) > 1:
+    columns = {}
+    for name, title in _physical(header).items():
+        if header.count(title) > 1:
             raise InputError(f"{path} has two columns titled {title}; remove one")
-        if title:
-            blank = 0.0 if name in ("f_lower", *unused) else None
-            columns[name] = table.column(header.index(title), blank=blank)
+        blank = None if name in _TITLES and name != "f_lower" else 0.0
+        columns[name] = table.column(header.index(title), blank=blank)
     if "approximant" in header:
         at = header.index("approximant")
         columns["approximant"] = np.array([row[at] for row in table.rows.values() if row[at:]])

@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from itertools import chain
 from typing import Any
 
 import h5py
@@ -15,6 +16,7 @@ from lrexplore.io.files import PathLike, atomic_output, file_kind
 from lrexplore.io.hdf5 import as_text, check_version, datasets, member, open_hdf5
 from lrexplore.io.ligolw import read_tables
 from lrexplore.io.tables import read_column, read_table, write_table
+from lrexplore.io.titles import is_matter_or_orbit, is_spin
 from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.signals import make_injections
 
@@ -24,7 +26,12 @@ GROUP = "injections"
 _REQUIRED = ("tc", "mass1", "mass2", "distance", "ra", "dec", "approximant")
 _SPINS = tuple(f"spin{body}{axis}" for body in "12" for axis in "xyz")
 _OPTIONAL = ("polarization", "inclination", "coa_phase", "f_ref", "f_lower", *_SPINS)
-_POLAR_SPINS = ("spin1_a", "spin2_a", "chi_eff", "chi_p")
+# Other titles of optional columns. Each is named if the column itself is absent, and so taken as 0.
+_OTHER_TITLES = {
+    "inclination": ("iota", "theta_jn", "cos_iota", "incl", "inc"),
+    "polarization": ("psi", "polarisation", "pol"),
+    "coa_phase": ("phase", "phi_ref", "phic"),
+}
 # Columns that change a waveform, and that `Injections` does not have. sim_inspiral has no columns
 # for tides or eccentricity, so programs keep them in its spare alphas.
 _IGNORED = (
@@ -87,13 +94,15 @@ def _from_hdf5(path: PathLike) -> dict[str, Any]:
             return read_table(group, Injections).columns()
         if as_text(file.attrs.get("injtype", "cbc")) != "cbc":
             raise InputError(f"{path} does not hold binary mergers; give a 'cbc' injection file")
-        names = (*_REQUIRED, *_OPTIONAL, *_POLAR_SPINS, *_IGNORED)
+        titles = [*file, *file.attrs]
+        names = [*_REQUIRED, *_OPTIONAL, *_IGNORED, "tc_ref_frame", *chain(*_OTHER_TITLES.values())]
+        names += filter(is_matter_or_orbit, titles)
         stored = datasets(file, names)
         _check_size(path, stored)
         # PyCBC keeps a parameter that all injections share as an attribute.
         shared = {name: file.attrs[name] for name in names if name in file.attrs}
         columns = shared | {name: read_column(item) for name, item in stored.items()}
-    if columns.keys() & _POLAR_SPINS and not columns.keys() & _SPINS:
+    if any(map(is_spin, titles)) and not columns.keys() & _SPINS:
         raise InputError(f"{path} gives no spin components; add spin1x to spin2z")
     return _translated(columns, path)
 
@@ -153,7 +162,11 @@ def _is_set(name: str, values: Any) -> bool:
 
 def _warn_of_ignored(given: dict[str, Any], f_lower: Array, path: PathLike) -> None:
     """Name what a file says of its waveforms that they will not have."""
-    ignored = [name for name in _IGNORED if _is_set(name, given.get(name, 0))]
+    unread = [*_IGNORED, *filter(is_matter_or_orbit, given)]
+    unread += chain(*(titles for name, titles in _OTHER_TITLES.items() if name not in given))
+    ignored = [name for name in dict.fromkeys(unread) if _is_set(name, given.get(name, 0))]
+    if set(map(as_text, np.ravel(given.get("tc_ref_frame", [])).tolist())) - {"geocentric"}:
+        ignored.append("tc_ref_frame (times are taken at the geocentre)")
     if (f_lower > _USUAL_F_LOW).any():
         ignored.append(f"a start at f_lower = {f_lower.max():g} Hz")
     for model in dict.fromkeys(map(as_text, np.atleast_1d(given["approximant"]).tolist())):

@@ -11,15 +11,33 @@ from lrexplore.detectors.strain import Interval
 from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.files import PathLike, file_kind
 from lrexplore.io.ligolw import read_tables
-from lrexplore.io.text import has_content, read_lines
+from lrexplore.io.text import check_in_seconds, has_content, read_lines
 from lrexplore.io.times import parse_time, time_column, time_columns, time_table
 
 _STARTS = ("start", "gpsstart", "starttime", "startgps", "begin", "from")
 _ENDS = ("end", "stop", "gpsend", "gpsstop", "endtime", "stoptime", "endgps", "to")
 _LENGTHS = ("duration", "length")
-_OWNERS = ("ifo", "ifos", "detector", "detectors", "instrument", "instruments", "det")
+_OWNERS = (
+    "site",
+    "observatory",
+    "ifo",
+    "ifos",
+    "detector",
+    "detectors",
+    "instrument",
+    "instruments",
+    "det",
+)
+_SITES = {
+    "LHO": "H1",
+    "HANFORD": "H1",
+    "LLO": "L1",
+    "LIVINGSTON": "L1",
+    "VIRGO": "V1",
+    "KAGRA": "K1",
+}
 # Columns that would change which time is meant. Every row is taken as it stands.
-_UNREAD = re.compile(r".*pad.*|cat|category|vetocategory|active|state|valid|use|enabled")
+_UNREAD = re.compile(r".*pad.*|cat|category|vetocategory|active|state|status|valid|use|enabled")
 _TABLES = {
     "segment": ("segment_def_id", "start_time", "start_time_ns", "end_time", "end_time_ns"),
     "segment_definer": ("segment_def_id", "ifos", "name"),
@@ -84,11 +102,12 @@ def _from_text(path: PathLike) -> dict[str | None, list[Interval]]:
             raise InputError(f"{path} needs two columns of times; title them 'start' and 'end'")
         start = columns[0] if columns else int(table.width == 4)
         end = columns[1] if len(columns) == 2 else start + 1
+    check_in_seconds(lines, table)
     starts = time_column(table, start)
     ends = starts + table.column(length or 0) if end is None else table.column(end, parse_time)
     lists: dict[str | None, list[Interval]] = {}
     for row, a, b in zip(table.rows.values(), starts.tolist(), ends.tolist(), strict=True):
-        for detector in _detectors_of(row, header, path) or [None]:
+        for detector in detectors_of(row, header, path) or [None]:
             lists.setdefault(detector, []).append((a, b))
     if unread := list(filter(_UNREAD.fullmatch, header)):
         message = f"{path}: the columns {', '.join(unread)} are ignored; every row is used as it is"
@@ -96,11 +115,12 @@ def _from_text(path: PathLike) -> dict[str | None, list[Interval]]:
     return lists
 
 
-def _detectors_of(row: list[str], header: list[str], path: PathLike) -> list[str | None]:
+def detectors_of(row: list[str], header: list[str], path: PathLike) -> list[str | None]:
     """Return the detectors that a row names, as in ``G1``, ``H1L1`` or ``H1:FLAG``."""
     titled = [cell for title, cell in zip(header, row, strict=False) if title in _OWNERS and cell]
     for cell in titled or row:
         names = cell.upper().split(":")[0]
+        names = _SITES.get(names, names) if titled else names
         if re.fullmatch(r"([A-Z]\d[ ,+&/]*)+", names):
             found = re.findall(r"[A-Z]\d", names)
             if titled or set(found) <= {*DETECTORS, *OTHER_DETECTORS}:

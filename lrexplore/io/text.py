@@ -28,6 +28,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(?P<decimals>(?!\1)[.,]\d+)?")
 _MISSING = re.compile(r"(?i)#(n/a|div/0!|value!|ref!|num!|name\?)|n/a|null|none")
+_NOT_SECONDS = re.compile(r"[\[(]\s*([muµn]s|min|minutes|h|hours|d|days)\s*[\])]", re.IGNORECASE)
 _UNITS = re.compile(r"\s*(\([^)]*\)|\[[^\]]*\])")
 
 
@@ -250,3 +251,10 @@ def _is_data(row: list[str], typical: list[str], parse: Parse) -> bool:
 def _shape(cell: str) -> str:
     """Return what names such as GW150914 and GW151012 have in common."""
     return re.sub(r"\d+", "0", cell)
+
+
+def check_in_seconds(lines: list[str], table: TextTable) -> None:
+    """Refuse a table of times whose last row of titles gives another unit than the second."""
+    above = [line for line in lines[: min(table.rows, default=1) - 1] if line.strip()]
+    if above and (unit := _NOT_SECONDS.search(above[-1])):
+        raise InputError(f"{table.source} has a column in {unit[1]}; give times in seconds")

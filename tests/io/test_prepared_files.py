@@ -177,3 +177,77 @@ def test_no_command_writes_over_an_input_under_another_name(tmp_path, capsys, co
     (tmp_path / "link.csv").symlink_to(path)
     assert main(command.format(path, tmp_path / "link.csv").split()) == 2
     assert "would replace the input" in capsys.readouterr().err and path.read_text() == "precious"
+
+
+@pytest.mark.parametrize("ending", ["/", "/."])
+def test_an_input_is_known_behind_a_final_slash(tmp_path, ending):
+    path = tmp_path / "H1.h5"
+    series(name="H1:STRAIN").write(path)
+    with pytest.raises(lx.InputError, match="would replace the input"):
+        lx.search(tmp_path, bank=lx.Bank(30, 30), output=f"{path}{ending}")
+
+
+def test_a_list_that_the_settings_name_is_an_input(tmp_path, capsys):
+    times = written(tmp_path, "times.txt", f"{START}\n")
+    config = written(tmp_path, "config.toml", 'removal_times = ["times.txt"]\n')
+    assert main(f"search H1.h5 --config {config} -o {times}".split()) == 2
+    assert "would replace the input" in capsys.readouterr().err
+
+
+def hdf5_with(folder, **columns):
+    with h5py.File(folder / "table.h5", "w") as file:
+        for name, value in columns.items():
+            file[name] = [value]
+    return folder / "table.h5"
+
+
+def test_an_hdf5_bank_takes_the_titles_of_a_csv_bank(tmp_path):
+    bank = lx.read_bank(hdf5_with(tmp_path, mass_1=30.0, m2=20.0, chi1=0.5, spin_2z=-0.25))
+    assert (bank.mass1, bank.mass2, bank.spin1z, bank.spin2z) == (30, 20, 0.5, -0.25)
+
+
+@pytest.mark.parametrize("title", ["tilt1", "ecc20", "kappa1", "lambdat"])
+def test_physics_under_other_titles_is_named_in_a_bank(tmp_path, title):
+    text = written(tmp_path, "bank.csv", f"mass1,mass2,spin1z,{title}\n30,20,0.1,0.5\n")
+    for path in (text, hdf5_with(tmp_path, mass1=30.0, mass2=20.0, spin1z=0.1, **{title: 0.5})):
+        with pytest.warns(lx.SearchWarning, match=f"{title} ignored"):
+            lx.read_bank(path)
+
+
+def test_physics_under_other_titles_is_named_in_injections(tmp_path):
+    one = dict(tc=START, mass1=30, mass2=20, distance=100, ra=1, dec=1, approximant="IMRPhenomD")
+    for extra in ({"iota": 0.5}, {"lambda_1": 400}, {"ecc": 0.1}, {"tc_ref_frame": "H1"}):
+        with pytest.warns(lx.SearchWarning, match=f"{next(iter(extra))}.* ignored"):
+            lx.read_injections(hdf5_with(tmp_path, **one, **extra))
+    with pytest.raises(lx.InputError, match="no spin components"):
+        lx.read_injections(hdf5_with(tmp_path, **one, chi1=0.5))
+
+
+def test_gates_go_to_the_detector_that_their_row_or_file_names(tmp_path):
+    rows = written(tmp_path, "gates.csv", f"ifo,time,window,taper\nL1,{START},1,2\n")
+    assert list(gates_by_detector(rows, ["H1"])) == [("L1", (START - 2, START + 2))]
+    named = written(tmp_path, "G1-gates.txt", f"{START} 1 2\n")
+    assert list(gates_by_detector(named, ["H1"])) == [("G1", (START - 2, START + 2))]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"time,taper,width\n{START},1,2\n",
+        f"time,duration,taper\n{START},1,2\n",
+        f"time,window [ms],taper\n{START},125,0.25\n",
+        f"H1:{START}:1:2\n",
+    ],
+)
+def test_gates_in_another_form_are_refused(tmp_path, text):
+    with pytest.raises(lx.InputError, match=r"half-width and taper|in seconds"):
+        list(gates_by_detector(written(tmp_path, "gates.txt", text), ["H1"]))
+
+
+def test_a_veto_is_for_its_site_and_in_seconds(tmp_path):
+    path = written(tmp_path, "vetoes.csv", f"start,end,site\n{START},{START + 4},LLO\n")
+    sources = open_strain({"H1": series(), "L1": series()}, vetoes=path)
+    assert [one.segments[0][0] - START for one in sources.values()] == [0, 4]
+    path = written(tmp_path, "vetoes.csv", f"start,duration [ms]\n{START},500\n")
+    with pytest.raises(lx.InputError, match="in seconds"):
+        open_strain({"H1": series()}, vetoes=path)
