@@ -72,7 +72,7 @@ def test_inpainting_forgets_what_the_hole_held():
 def test_inpainting_adds_no_power_to_real_strain_with_wide_stop_bands(real_data):
     path = next((real_data / "strain/GW150914").glob("L-*.hdf5"))
     strain = TimeSeries.read(path, format="hdf5.gwosc")
-    beyond_zeros = abs(strain.times.value - 1126259461.775) - 0.25
+    beyond_zeros = abs(strain.times.value - (1126259462.425 - 0.4 - 0.25)) - 0.25
     strain *= np.sin(np.pi / 2 * np.clip(beyond_zeros / 0.25, 0, 1)) ** 2
     source = open_strain({"L1": strain.bandpass(50, 250).notch(60).notch(120).notch(180)})["L1"]
     data = condition(source, *map(int, source.segments[0]), 0, Config())

@@ -260,7 +260,8 @@ def _assembled(
         for a, b in segments
         if a < note.end and note.start < b
     ]
-    flags = in_time_order([*flags, *(Note(*on, GATE) for on in by_label(gates).get(GATE, ()))])
+    gates = [Note(a, b, GATE) for a, b in coalesced((one.start, one.end) for one in gates)]
+    flags = in_time_order([*flags, *gates])
     files = tuple(dict.fromkeys(one.origin for one in recordings if isinstance(one.origin, Path)))
     notes = in_time_order(excluded)
     return Strain(detector, rate, segments, notes, flags, provenance, reader, files)
