@@ -36,7 +36,8 @@ def _store(path: Path, waveforms: Waveforms) -> None:
     descriptor, temporary = tempfile.mkstemp(dir=path.parent)
     try:
         with open(descriptor, "wb") as file:
-            np.savez(file, allow_pickle=False, **waveforms.columns())
+            # Before numpy 2.2, allow_pickle=False would be stored as one more array.
+            np.savez(file, **waveforms.columns())  # type: ignore[arg-type]
         os.replace(temporary, path)
     finally:
         Path(temporary).unlink(missing_ok=True)

@@ -120,7 +120,8 @@ class Run:
     @cached_property
     def _recovery(self) -> Recovery:
         campaign = self._campaign
-        return recover(campaign.injections, self._products.injected, self._assessment)
+        injected = self._products.injected
+        return recover(campaign.injections, injected, self._assessment, campaign.optimal_snr)
 
     def _ranked_by(self, workers: Any) -> "Run":
         """Work out the ranking, the rates and the injections' fate now, with these workers."""
@@ -327,7 +328,8 @@ class Run:
             A table with ``bin``; ``far_hz``; ``vt`` and its 95% interval ``vt_low`` to ``vt_high``,
             in Gpc³ yr; ``distance_mpc``, the radius of a sphere of that volume; the numbers of
             injections ``found`` and ``injected``; ``effective``, how many equal weights the found
-            ones are worth; and ``extrapolated``, whether the rate is beyond the time slides.
+            ones are worth; ``extrapolated``, whether the rate is beyond the time slides; and
+            ``not_made``, how many more had no waveform. The ``injected`` ones stand in for those.
         """
         return volume_table(self._recovery, far)
 

@@ -219,6 +219,7 @@ def test_an_injection_that_cannot_be_made_costs_only_itself():
     assert len(said) == 1 and "1 of 2 injections could not be made" in said[0]
     snr = run.found_missed().optimal_snr
     assert snr.isna().tolist() == [True, False]
+    assert run.efficiency(far=1e-3)[["efficiency", "injected"]].values.tolist() == [[1, 1]]
     with pytest.raises(lx.InputError, match="SEOBNRv4 cannot model"):
         searched({"H1": RAW["H1"]}, injections=some[:1])
 
