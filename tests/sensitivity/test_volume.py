@@ -10,15 +10,18 @@ from validation.common import START
 QUIET = {"workers": 1, "progress": False}
 
 
+@pytest.mark.slow
 def test_vt_with_an_snr_threshold_matches_the_closed_form():
     row = volume.with_snr_threshold(1000, seed=1, workers=1).iloc[0]
     assert abs(row["VT"] - row["closed form"]) < 2 * row["error"] < 0.15 * row["VT"]
 
 
+@pytest.mark.slow
 def test_intervals_have_their_stated_coverage():
     assert volume.coverage(150, 400).iloc[0].to_numpy() == pytest.approx(0.95, abs=0.045)
 
 
+@pytest.mark.slow
 def test_a_signal_in_the_strain_ranks_as_it_does_as_an_injection():
     bank = lx.read_bank("demo").within(18, 450)[::2]
     runs = planted.both_ways(2, bank, 18, seed=1, spacing=64, workers=1)
