@@ -17,6 +17,11 @@ PIXELS = """panel => {
     ).reduce((total, pixel) => (total * 31 + pixel) % 1000000007, 0);
     return [...panel.querySelectorAll(".canvas")].map(cell => find(cell).map(sum)[0] || 0);
 }"""
+SCROLLED_TO = """text => {
+    const notebook = window.jupyterapp?.shell.currentWidget?.content;
+    const index = notebook?.widgets?.findIndex(one => one.model.sharedModel.source.includes(text));
+    return index >= 0 && Boolean(notebook.scrollToItem(index, "start").catch(() => 0));
+}"""
 FIRST_PLOT = "Bokeh.documents.flatMap(one => one.roots()).find(one => one.x_range)"
 # Where a point of the found and missed injections lies in the window.
 PLACE = """([x, y]) => {
@@ -106,6 +111,8 @@ def command(page, name, **arguments):
 
 def scroll_to(page, name):
     """Return the cell that opens a panel, at the top of the window."""
+    # JupyterLab 4.4 takes cells that are out of sight off the page.
+    page.wait_for_function(SCROLLED_TO, arg=f"lx.panels.{name}(")
     cell = page.locator(".jp-Cell", has_text=f"lx.panels.{name}(")
     cell.evaluate("cell => cell.scrollIntoView()")
     return cell
