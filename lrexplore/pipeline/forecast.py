@@ -15,7 +15,7 @@ from lrexplore.bank.waveforms import chirp_time
 from lrexplore.pipeline.plan import KEPT_BYTES, Plan
 from lrexplore.results.details import DETAILED_CANDIDATES
 
-_PROBE = 2.1e-3  # what `_slowness` times, on the machine of the profiles
+_PROBE = 1.75e-3  # what `_slowness` times, on the machine of the profiles
 
 # For each detector:
 _FILTER = 1.5e-6  # a template and second
