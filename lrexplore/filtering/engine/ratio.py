@@ -184,18 +184,22 @@ class RatioBank:
         )
         return [np.ascontiguousarray(table.T) for table in tables]
 
-    def ratios_at(self, frequency: Array, taper: Array) -> Array:
-        """Return the conjugate ratio filters times ``taper``, [rising frequency, template]."""
-        taper = taper * ramp(frequency, 0.0, self.f_low - 0.5)
-        return self._interpolated(self._ratio_tables, frequency, taper)
+    def ratios_at(self, frequency: Array, taper: Array, rows: Array | None = None) -> Array:
+        """Return the conjugate ratio filters times ``taper``, [rising frequency, template].
 
-    def ratios(self, seconds: int, rate: int) -> Array:
-        """Return the conjugate ratio filters, [multiple of 1/``seconds`` Hz, template].
+        ``rows`` names the templates, if not all are wanted.
+        """
+        taper, tables = taper * ramp(frequency, 0.0, self.f_low - 0.5), self._ratio_tables
+        tables = tables if rows is None else [one.take(rows, axis=1) for one in tables]
+        return self._interpolated(tables, frequency, taper)
+
+    def ratios(self, seconds: int, rate: int, rows: Array | None = None) -> Array:
+        """Return `ratios_at` the multiples of 1/``seconds`` Hz up to ``rate``.
 
         They fade out gently outside the band, where the reference has already removed the data.
         """
         frequency = np.arange(seconds * rate) / seconds
-        return self.ratios_at(frequency, ramp(frequency, rate, 2 * BAND_TOP * rate))
+        return self.ratios_at(frequency, ramp(frequency, rate, 2 * BAND_TOP * rate), rows)
 
     def alike_from(self, spread: float) -> float:
         """Return the frequency above which the members' delays differ by under ``spread`` s."""

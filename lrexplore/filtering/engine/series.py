@@ -14,19 +14,24 @@ def snr_series(engine: Engine, data: Whitened, rows: Array, gps: Array, lags: Ar
     ``lags`` must lie within the window of ξ²_a.
     """
     # Times that lie further apart than a template is long are cheaper to filter separately.
-    low, high = engine.filters.data_span(0, 1)
+    filters, (distinct, column) = engine.filters, np.unique(rows, return_inverse=True)
+    low, high = filters.data_span(0, 1)
+    ratios = filters.group.ratios(filters.seconds, filters.rate, distinct)
     order, result = np.argsort(gps), np.empty((len(rows), len(lags)), np.complex64)
     for at in np.split(order, np.flatnonzero(np.diff(gps[order]) > high - low) + 1):
-        result[at] = _close_together(engine, data, rows[at], gps[at], lags)
+        result[at] = _close_together(engine, data, ratios, column[at], gps[at], lags)
+    result *= (engine._sigma.max() / engine._sigma)[rows, None]
     return result
 
 
-def _close_together(engine: Engine, data: Whitened, rows: Array, gps: Array, lags: Array) -> Array:
+def _close_together(
+    engine: Engine, data: Whitened, ratios: Array, rows: Array, gps: Array, lags: Array
+) -> Array:
+    """Return the output of the filters ``ratios[:, rows]``, before it is normalised."""
     filters, rate = engine.filters, engine.filters.rate
     low, high = filters.data_span(int(gps.min()), int(gps.max()) + 1)
     whole = data.overwhitened(low, high, engine.gates(data), filters.group.f_low, rate)
     dechirped = engine._dechirped(whole, high - low)
-    ratios, scale = filters.ratios(filters.seconds), engine._sigma.max() / engine._sigma
     # Twice the rate, with the band centred on zero, is smooth enough to interpolate linearly.
     block, centre = np.zeros(2 * filters.size, np.complex64), rate / 8
     result = np.empty((len(rows), len(lags)), np.complex64)
@@ -42,5 +47,5 @@ def _close_together(engine: Engine, data: Whitened, rows: Array, gps: Array, lag
         before, after = (np.take_along_axis(series, left + step, axis=1) for step in (0, 1))
         part, turn = position - left, np.exp(1j * np.pi * centre / rate * (position - left))
         between = before + part * (after * np.exp(-1j * np.pi * centre / rate) - before)
-        result[at] = between * turn * scale[rows[at], None]
+        result[at] = between * turn
     return result

@@ -82,13 +82,22 @@ def _smoothing_kernel(size: int, width: float) -> Array:
     return np.where(np.abs(distance) < 7, np.exp(-np.minimum(distance**2 / 2, 30)), 0.0)
 
 
+_grid = cache(Grid)
+
+
 @lru_cache(maxsize=256)
-def _priors(variance_level: int, threshold: float, width: float) -> _Priors:
-    grid, variance = Grid(threshold), float(np.exp(variance_level * _VARIANCE_STEP))
-    snr, area = grid.snr[:, None], np.outer(grid.snr_width, grid.ln_xi2_width)
+def _gaussian_peaks(variance_level: int, threshold: float) -> Array:
+    grid, variance = _grid(threshold), float(np.exp(variance_level * _VARIANCE_STEP))
+    snr = grid.snr[:, None]
     ln_xi2 = xi2_density.two_moment(np.array([variance, 1, 0]), snr, grid.xi2, (0.0, 0.0))
     gaussian = snr * grid.xi2 * np.exp(np.maximum(ln_xi2 - (snr**2 - threshold**2) / 2, -90))
-    gaussian = np.where(gaussian > _LOWEST, gaussian, 0.0)
+    return np.where(gaussian > _LOWEST, gaussian, 0.0)
+
+
+@lru_cache(maxsize=256)
+def _priors(variance_level: int, threshold: float, width: float) -> _Priors:
+    grid, gaussian = _grid(threshold), _gaussian_peaks(variance_level, threshold)
+    snr, area = grid.snr[:, None], np.outer(grid.snr_width, grid.ln_xi2_width)
     along_snr, along_xi2 = (_smoothing_kernel(size, width) for size in SHAPE)
     # Dividing by the thinning gives each recorded trigger an equal say.
     thinning = thinning_weight(snr, threshold)
@@ -121,7 +130,7 @@ def _number(glitches: _Glitches, total: float, loud: float) -> float:
     return total + _GAUSSIAN_PSEUDOCOUNT + unseen * glitches.integral - (1 - seen_share) * loud
 
 
-@kernel(fastmath=True, error_model="numpy", inline="always")
+@helper(fastmath=True, error_model="numpy", inline="always")
 def _density_row(
     priors: _Priors,
     glitches: _Glitches,
@@ -148,6 +157,17 @@ def _density_row(
         out[j] = smoothed + gaussian[j] * _GAUSSIAN_PSEUDOCOUNT + unseen * glitch[j]
         integral += out[j] * width[j]
     return integral
+
+
+@kernel(fastmath=True, error_model="numpy")
+def _all_rows(
+    priors: _Priors, glitches: _Glitches, found: Array, total: float, loud: float, out: Array
+) -> Array:
+    """Set every row of ``out`` as `_density_row` does, and return their integrals."""
+    integrals = np.empty(len(out))
+    for row in range(len(out)):
+        integrals[row] = _density_row(priors, glitches, row, found[row], total, loud, out[row])
+    return integrals
 
 
 @kernel(fastmath=True, error_model="numpy")
@@ -229,7 +249,7 @@ class NoiseDensity:
         threshold: float,
         smoothing: float,
     ) -> None:
-        self.grid = Grid(threshold)
+        self.grid = _grid(threshold)
         glitch = np.maximum(glitch_prior(chirp_mass, variance, threshold), _LOWEST)
         integral = self.grid.snr_width @ glitch @ self.grid.ln_xi2_width
         self._glitches = _Glitches(glitch.astype(np.float32), float(integral), float(templates))
@@ -254,12 +274,7 @@ class NoiseDensity:
     def _tables(self) -> tuple[Array, Array, float]:
         """Return ln P(ρ), ln P(ln ξ² | ρ), and the offset of `_without_own`'s ln P(ρ)."""
         total, loud, density = self._counts.weight.sum(), self._counts.loud.sum(), np.empty(SHAPE)
-        marginal = np.array(
-            [
-                _density_row(self._priors, self._glitches, row, found, total, loud, density[row])
-                for row, found in enumerate(self._found)
-            ]
-        )
+        marginal = _all_rows(self._priors, self._glitches, self._found, total, loud, density)
         integral = marginal @ self.grid.snr_width
         number = _number(self._glitches, total, loud)
         ln_xi2 = np.log(density / marginal[:, None]).astype(np.float32)

@@ -60,6 +60,11 @@ def glitch_prior(chirp_mass: float, variance: float, threshold: float) -> Array:
     """
     logs = np.log([np.clip(chirp_mass, *_CHIRP_MASS[[0, -1]]), _CHIRP_MASS[-1], variance])
     own, heaviest, ln_variance = (np.rint(logs / _STEP) * _STEP).tolist()
+    return _rounded_prior(own, heaviest, ln_variance, threshold).copy()
+
+
+@lru_cache(maxsize=256)
+def _rounded_prior(own: float, heaviest: float, ln_variance: float, threshold: float) -> Array:
     slope, ln_mimics = (
         np.interp(own, np.log(_CHIRP_MASS), one) for one in (_SLOPE, np.log(_MIMICS))
     )
