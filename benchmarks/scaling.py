@@ -32,7 +32,7 @@ RANK = """
 import sys, lrexplore as lx
 lx.open_run(sys.argv[1]).rerank(workers=int(sys.argv[2])).events()
 """
-HOUR_SECONDS = 12_600
+HOUR_SECONDS = 18_000
 HOUR = """
 import sys, numpy as np, lrexplore as lx
 seconds, start, rng = int(sys.argv[1]), 1_240_000_000, np.random.default_rng(0)
