@@ -88,9 +88,11 @@ def forecast(plan: Plan, workers: int, injections: int) -> Forecast:
     seconds = float(epochs.duration @ epochs.operating.sum(axis=1))
     slid = float(epochs.duration @ epochs.slides)
     size = 0.63 * templates * seconds + 1.4e-3 * templates * slid + 1000 * injections + 1e7
-    # Ranking holds the slides, and tables by epoch and group. Each worker holds one epoch.
+    # Ranking holds the slides, and tables by epoch and group. A worker holds one epoch, and the
+    # waveforms of up to 16,000 templates.
     tables = 80 * len(epochs) * len(plan.whole.groups) * 2 ** len(plan.detectors)
-    memory = 4e8 + 4e8 * workers + 4e-3 * templates * slid + tables + 2e3 * templates
+    worker = 3.5e8 + 2e4 * min(templates, 16_000)
+    memory = 4e8 + worker * workers + 4e-3 * templates * slid + tables + 2e3 * templates
     text = (
         f"{templates:,} templates in {seconds:,.0f} s of detector data: expect about "
         f"{wall / 60:,.1f} min on {workers} worker(s), {memory / 1e9:.1f} GB of memory and "

@@ -27,7 +27,7 @@ from lrexplore.executors import executor_for, threads_for
 from lrexplore.filtering.engine.blocks import filter_blocks
 from lrexplore.io.banks import read_bank
 from lrexplore.io.cache import content_digest, scratch_folder
-from lrexplore.io.files import PathLike, check_output
+from lrexplore.io.files import PathLike, check_output, protecting
 from lrexplore.io.injections import read_injections
 from lrexplore.io.settings import read_config
 from lrexplore.limits import MAX_INJECTIONS, check_limit
@@ -272,8 +272,10 @@ def search(
     """
     began = time.perf_counter()
     named = [strain, bank, config, injections, segments, vetoes, psd, gates]
-    config = config if isinstance(config, Config) else read_config(config) if config else Config()
-    target = check_output(output) if output is not None else None
+    with protecting([]):  # the lists that a configuration names are inputs too
+        if not isinstance(config, Config):
+            config = read_config(config) if config else Config()
+        target = check_output(output) if output is not None else None
     templates = bank if isinstance(bank, Bank) else read_bank(bank)
     templates = templates.within(*chirp_mass) if chirp_mass is not None else templates
     simulated = isinstance(strain, Simulation)

@@ -192,6 +192,8 @@ def test_a_list_that_the_settings_name_is_an_input(tmp_path, capsys):
     config = written(tmp_path, "config.toml", 'removal_times = ["times.txt"]\n')
     assert main(f"search H1.h5 --config {config} -o {times}".split()) == 2
     assert "would replace the input" in capsys.readouterr().err
+    with pytest.raises(lx.InputError, match="would replace the input"):
+        lx.search("H1.h5", config=config, output=times)
 
 
 def hdf5_with(folder, **columns):
