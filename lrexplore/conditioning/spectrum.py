@@ -64,7 +64,9 @@ def fade(samples: Array, rate: int, zero: float, one: float) -> None:
     samples[-len(window) :] *= window[::-1]
 
 
-def resample(samples: Array, offset: float, native: int, rate: int, f_low: float) -> Array:
+def resample(
+    samples: Array, offset: float, native: int, rate: int, f_low: float, precision: type = float
+) -> Array:
     """High-pass whole seconds of strain and put them on the grid of whole seconds at ``rate``.
 
     ``offset`` is the time in s of the first sample after that grid's first point. The high-pass
@@ -85,7 +87,7 @@ def resample(samples: Array, offset: float, native: int, rate: int, f_low: float
     before = np.pad(2 * samples[0] - samples[native - 1 : 0 : -1], flat, "edge")
     after = np.pad(2 * samples[-1] - samples[-2 : -native - 1 : -1], flat[::-1], "edge")
     padded = np.concatenate([before, samples, after], dtype=float)
-    result = filter_in_blocks(padded, response, block, margin, native, rate)
+    result = filter_in_blocks(padded, response, block, margin, native, rate, precision)
     fade(result, rate, 0.0, 0.5)
     return result
 
@@ -101,8 +103,8 @@ def estimate_psd(samples: Array, rate: int, segment: int, f_low: float, f_high: 
 
 
 def _periodograms(pieces: Array, rows: Array, window: Array) -> Array:
-    """Return the power of some windowed ``pieces``, as [frequency, row] in single precision."""
-    power = np.empty((len(window) // 2 + 1, len(rows)), np.float32)
+    """Return the power of some windowed ``pieces``, as [frequency, row]."""
+    power = np.empty((len(window) // 2 + 1, len(rows)), pieces.dtype)
     for first in range(0, len(rows), _SEGMENTS_AT_ONCE):
         windowed = pieces[rows[first : first + _SEGMENTS_AT_ONCE]]
         windowed *= window
@@ -140,7 +142,7 @@ def welch(
     bins = (edges * segment).astype(int)
     ordered = np.sort(power[: bins[-1]])  # three times as fast as np.median
     median = (ordered[:, (len(rows) - 1) // 2] + ordered[:, len(rows) // 2]) / 2
-    inverse = 1 / np.maximum(median, 1e-25)
+    inverse = 1 / np.maximum(median, np.finfo(power.dtype).tiny ** 0.66)
     in_band = np.array([inverse[a:b] @ power[a:b] for a, b in pairwise(bins)], float).T
     usual = np.maximum(np.median(in_band, axis=0), 1e-300)
     # The cube root of a sum of powers is nearly Gaussian. A Hann window halves their number.
@@ -148,7 +150,7 @@ def welch(
     worst = deviations.max(axis=1)
     quiet = worst <= max(5.0, np.median(worst))
     seconds = segment + np.minimum(np.diff(begins[rows[quiet]]), segment).sum()
-    mean = (power @ (quiet / quiet.sum()).astype(np.float32)).astype(float)
+    mean = (power @ (quiet / quiet.sum()).astype(power.dtype)).astype(float)
     return mean * (2 * unit**2 / (rate * np.sum(window**2))), float(seconds)
 
 

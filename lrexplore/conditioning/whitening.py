@@ -193,27 +193,33 @@ def condition(
     named = f"{source.detector} strain between GPS {low} and {high}"
     if not np.all(np.isfinite(raw)):
         raise InputError(f"{named} is not finite")
-    strain = resample(raw, offset, native, rate, f_low)
     gates = [(one.start - low, one.end - low) for one in source.flags if one.label == GATE]
     gates = [(a, b) for a, b in gates if b > 0 and a < high - low]
 
     reference = slice(psd_start - low, psd_start - low + length)
     f_high = BAND_TOP * min(rate, native)
-    if curve is None:
-        around = strain[reference.start * rate : reference.stop * rate]
-        avoid = [(a - reference.start, b - reference.start) for a, b in gates]
-        psd, psd_seconds = welch(around, rate, config.psd_segment, f_low, f_high, avoid)
-        culprit = f"no spectrum can be estimated: the {named}"
-    else:
-        psd, psd_seconds = curve(fft.rfftfreq(config.psd_segment * rate, 1 / rate)), 0.0
-        culprit = f"the PSD given for {source.detector}, {curve.name},"
-    psd = usable_psd(psd, rate, f_low, native, psd_seconds)
+    frequency = fft.rfftfreq(config.psd_segment * rate, 1 / rate)
+    # Single precision is ample for raw strain. A stop band can lie below its rounding errors.
+    for precision in (np.float32, np.float64):
+        strain = resample(raw, offset, native, rate, f_low, precision)
+        if curve is None:
+            around = strain[reference.start * rate : reference.stop * rate]
+            avoid = [(a - reference.start, b - reference.start) for a, b in gates]
+            psd, psd_seconds = welch(around, rate, config.psd_segment, f_low, f_high, avoid)
+            culprit = f"no spectrum can be estimated: the {named}"
+        else:
+            psd, psd_seconds = curve(frequency), 0.0
+            culprit = f"the PSD given for {source.detector}, {curve.name},"
+        psd = usable_psd(psd, rate, f_low, native, psd_seconds)
+        if np.isfinite(psd[(frequency >= f_low) & (frequency <= f_high)]).all():
+            break
     _check_spectrum(psd, config, f_high, culprit)
 
     whitener = Whitener.from_psd(psd, rate, f_low, native)
     whitened = whitener.apply(strain)
     if gates:
         inpaint(whitened, whitener, gates)
+    whitened = whitened.astype(np.float32, copy=False)
     fade(whitened, rate, 0.25, 1.0)
     holes = tuple((low + a, low + b) for a, b in gates)
     onset = low + 0.72  # where the two fades pass half the power
