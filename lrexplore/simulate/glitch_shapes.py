@@ -79,12 +79,8 @@ class Pulse:
 
 
 @dataclass(frozen=True)
-class Arch:
-    """Light scattered by a swinging surface, during half a swing of ``width`` s.
-
-    The fringe frequency follows the surface's speed up to ``frequency`` and down again. The
-    amplitude is constant but for the first and last tenth (Tolley et al.'s ArchEnemy).
-    """
+class _Tone:
+    """A tone that lasts ``width`` s, and whose pitch turns at ``frequency`` halfway through."""
 
     frequency: float
     width: float
@@ -93,6 +89,15 @@ class Arch:
     @property
     def extent(self) -> float:
         return self.width / 2
+
+
+@dataclass(frozen=True)
+class Arch(_Tone):
+    """Light scattered by a swinging surface, during half a swing of ``width`` s.
+
+    The fringe frequency follows the surface's speed up to ``frequency`` and down again. The
+    amplitude is constant but for the first and last tenth (Tolley et al.'s ArchEnemy).
+    """
 
     def spectrum(self, grid: GlitchGrid) -> Array:
         swing = grid.lag / self.width
@@ -101,16 +106,8 @@ class Arch:
 
 
 @dataclass(frozen=True)
-class Whistle:
+class Whistle(_Tone):
     """A beat note of ``width`` s that falls an octave to ``frequency``, and rises again."""
-
-    frequency: float
-    width: float
-    phase: float
-
-    @property
-    def extent(self) -> float:
-        return self.width / 2
 
     def spectrum(self, grid: GlitchGrid) -> Array:
         progress, nyquist = grid.lag / self.extent, grid.frequency[-1]
