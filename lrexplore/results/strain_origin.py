@@ -5,6 +5,7 @@ simulation's settings (with any glitches that the user gave it), the paths of fi
 series that this process still holds.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -17,8 +18,9 @@ from lrexplore.conditioning.whitening import Whitened, condition
 from lrexplore.detectors.curves import NoiseCurve
 from lrexplore.detectors.sites import detector_text
 from lrexplore.detectors.strain import GATE, Interval, Note, StrainSource, known_psd
-from lrexplore.errors import InputError
+from lrexplore.errors import InputError, SearchWarning
 from lrexplore.io.cache import content_digest
+from lrexplore.io.segments import coalesced
 from lrexplore.io.strain.inputs import StrainFile, entries
 from lrexplore.io.strain.opening import open_strain
 from lrexplore.ranking.cache import Cache
@@ -32,6 +34,7 @@ PROVENANCE_KEY = "strain"
 
 _MARGIN = 32  # s; more than `condition` reads beyond its PSD's span and the longest template
 _SAME_PSD = 1e-3  # relative; far above rounding, and far below the scatter between two estimates
+_BY_PARTS = "search each part again, and merge those"
 _IN_MEMORY = Cache(16)  # the sources of the latest searches that were given series, not files
 
 
@@ -137,23 +140,42 @@ def _gone(detector: str, files: Sequence[StrainFile]) -> InputError:
     )
 
 
+def _check_parts(ways: Sequence[Mapping[str, Any]], detectors: Sequence[str]) -> None:
+    """Refuse the parts of a merged run that one search cannot repeat, and warn if they join up."""
+    if any(way.get(kind) != ways[0].get(kind) for way in ways for kind in ("simulation", "memory")):
+        raise InputError(f"this run was merged from different simulations or series; {_BY_PARTS}")
+    are_joined = False
+    for name in detectors:
+        own = [way for way in ways if name in way["segments"]]
+        if any(way["psd"].get(name) != own[0]["psd"].get(name) for way in own):
+            raise InputError(
+                f"this run's parts were not all given the same {name} PSD; {_BY_PARTS}"
+            )
+        segments = {one for way in own for one in coalesced(way["segments"][name])}
+        are_joined |= len(coalesced(segments)) < len(segments)
+    if are_joined:
+        warnings.warn(
+            "this run was merged from spans that meet, which are now searched as one, so that "
+            "epochs and spectra differ a little; to measure a small change, search it again "
+            "unchanged too, and take that as the baseline",
+            SearchWarning,
+            stacklevel=2,
+        )
+
+
 def original_strain(
     provenance: Mapping[str, Any], planted: Injections | None, detectors: Sequence[str]
 ) -> Any:
     """Return all of a run's strain: a `Simulation`, or each detector's files or source."""
     if not (ways := provenance.get(PROVENANCE_KEY)):
         raise InputError("the run file does not say where its strain is; give the strain itself")
+    _check_parts(ways, detectors)
     if all("files" in way for way in ways):
         files = {name: _files(ways, name) for name in detectors}
         for name, own in files.items():
             if missing := [one for one in own if not _found(one)]:
                 raise _gone(name, missing)
         return {name: list(map(_found, own)) for name, own in files.items()}
-    if any(way.get(kind) != ways[0].get(kind) for way in ways for kind in ("simulation", "memory")):
-        raise InputError(
-            "this run was merged from different simulations or series; search each part again, "
-            "and merge those"
-        )
     if "simulation" in ways[0]:
         return _simulation(ways[0]["simulation"], planted)
     if not (sources := _in_memory(ways[0]["memory"])):

@@ -101,6 +101,23 @@ def test_a_simulation_gets_other_curves_and_keeps_its_injections(simulation, run
     assert "A is a search of other data" in page and "ranks the same data" not in page
 
 
+def test_a_run_that_was_merged_in_time_is_searched_again(simulation):
+    def part(first, last, **options):
+        span = START + first, START + last
+        return lx.search(simulation, bank=BANK[:3], config=CONFIG, span=span, **options, **QUIET)
+
+    early = part(0, 24)
+    apart = lx.merge([early, part(26, 48)])
+    again = lx.search(apart, **QUIET)
+    columns = ["gps", "snr_net", "ln_lr"]
+    assert len(apart.events())
+    pd.testing.assert_frame_equal(again.events()[columns], apart.events()[columns], atol=1e-3)
+    with pytest.warns(lx.SearchWarning, match="spans that meet"):
+        assert lx.search(lx.merge([early, part(20, 48)]), **QUIET).live_time == 44
+    with pytest.raises(lx.InputError, match="not all given the same L1 PSD"):
+        lx.search(lx.merge([early, part(26, 48, psd={"L1": "ligo-o3"})]))
+
+
 def test_a_new_detector_leaves_the_others_noise_alone(simulation, run):
     site = lx.Site("A2", -31.4, 115.7, 90)
     sources = EarlierStrain.of(run, {site: "ligo-o4", "L1": None}).sources(1)
