@@ -75,6 +75,21 @@ def test_a_site_travels_in_files_and_pickles_to_a_process_that_never_knew_it(run
 
 
 @pytest.mark.slow
+def test_a_site_travels_to_a_dask_worker():
+    from distributed import Client, LocalCluster
+
+    data = simulation(["H1", GINGIN])
+    options = OPTIONS | {"injections": "bbh", "injection_count": 4}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": True}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster, Client(cluster) as on:
+        far_away = lx.search(data, workers=on, **options)
+    here = lx.search(data, workers=1, **options)
+    assert far_away.events()["detectors"][0] == "H1A2"
+    assert far_away.events().equals(here.events())
+    assert far_away.found_missed().equals(here.found_missed())
+
+
+@pytest.mark.slow
 def test_runs_with_different_sites_of_one_name_stay_apart():
     moved = lx.Site("A2", -33, 20, 90)
     first, other, again = (
