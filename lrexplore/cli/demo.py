@@ -27,6 +27,7 @@ def run(args: argparse.Namespace) -> None:
     """Search, print what was found and how sensitive the search is, and write the report."""
     from lrexplore.io.files import check_output
     from lrexplore.plots.report import write_report
+    from lrexplore.results.round_rates import counted_rate
     from lrexplore.results.text import events_text, planted_text, volume_text
     from lrexplore.studies.demo import QUICK_INJECTIONS, demo_run, demo_search
     from lrexplore.studies.tuning import compare
@@ -42,8 +43,10 @@ def run(args: argparse.Namespace) -> None:
     result.save(output)
     print("Planted against found:", planted_text(result.planted()), sep="\n")
     print("\nBest candidates:", events_text(result.events(), 10), sep="\n")
-    print("", volume_text(result.sensitive_volume()), sep="\n")
+    _, far = counted_rate(result.observation)
+    print("", volume_text(result.sensitive_volume(far)), sep="\n")
     baseline = result.rerank("o3")
-    print("", compare(baseline, result, names=["O3's ranking", "O4's ranking"]).summary(), sep="\n")
+    comparison = compare(baseline, result, names=["O3's ranking", "O4's ranking"])
+    print("", comparison.summary(far), sep="\n")
     write_report(result, page, baseline=baseline)
     print(f"\nRun file: {output}\nReport:   {page}")

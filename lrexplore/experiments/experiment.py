@@ -40,15 +40,14 @@ from lrexplore.io.files import (
     spreadsheet_safe,
 )
 from lrexplore.pipeline.checkpoint import sole_writer
+from lrexplore.results.round_rates import round_rate
 from lrexplore.results.run import Run, open_run
 from lrexplore.sensitivity.recovery import Recovery
-from lrexplore.significance.far_curve import YEAR
 from lrexplore.studies.trial import Trial
 from lrexplore.studies.trial_runner import INJECTION_SEED_OFFSET, TrialRunner
 
 TABLE, BY_SEED, REPORT, SEARCHES = "table.csv", "by_seed.csv", "report.html", "searches"
 
-_ROUND_WAITS = (YEAR, YEAR / 12, 7 * 86400, 86400, 3600, 60)  # s between false alarms
 _FEWEST_COUNTED = 2  # slid candidates above the threshold; with fewer the count is only a bound
 _MOST_SEEDS = 100  # if a precision is asked for without a time limit
 
@@ -56,7 +55,7 @@ _MOST_SEEDS = 100  # if a precision is asked for without a time limit
 def _counted_far(recoveries: Iterable[Recovery]) -> float:
     """Return the lowest round rate in Hz that the slides of every trial can count."""
     lowest = _FEWEST_COUNTED * max(one.lowest_measured_far for one in recoveries)
-    return next((1 / wait for wait in _ROUND_WAITS if 1 / wait >= lowest), lowest)
+    return max(round_rate(lowest)[1], lowest)
 
 
 def _seeds(options: Mapping[str, Any], own: int | None) -> tuple[list[int | None], Iterator[int]]:

@@ -11,8 +11,8 @@ from lrexplore.panels.inspector import AREAS, COLUMNS, TOP_HEIGHT, Inspector
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.panels.session import Session, session_for
 from lrexplore.plots.markup import paragraph
+from lrexplore.results.round_rates import counted_rate
 from lrexplore.results.run import Run
-from lrexplore.sensitivity.volume import ONE_PER_YEAR
 from lrexplore.views.subjects import Subject, injection_table
 
 _TITLE = "Injections: why was it missed? Click on a point."
@@ -25,13 +25,16 @@ _HEIGHT = TOP_HEIGHT - 45  # pixels; the verdict above, of up to four lines, tak
 def injections(run: Run | Session | None = None) -> Panel:
     """Show the found and missed injections, and all about the one that is clicked on.
 
-    It opens on the loudest one that was missed.
+    It opens at the lowest round false-alarm rate that the run can count, on the loudest miss.
     """
     panel = Panel(session_for(run))
     session = panel.session
     if session.run.injections is None:
         return panel.open_empty(_TITLE, "The run has no injections; search again with some.")
-    table = injection_table(session.run)
+    _, counted = counted_rate(session.run.observation)
+    help = "An injection is found if its false-alarm rate is at most this."
+    far = controls.log_slider("FAR [Hz]", help, counted, 1e-12, 1e-1)
+    table = injection_table(session.run, controls.rounded(far))
     made = table[table["optimal_snr"] > 0]
     if made.empty:
         return panel.open_empty(_TITLE, "No injection was added to the searched time.")
@@ -39,8 +42,6 @@ def injections(run: Run | Session | None = None) -> Panel:
 
     help = "Its row in Run.found_missed; or click on a point."
     number = controls.labelled(widgets.BoundedIntText, "injection", help, max=len(table) - 1)
-    help = "An injection is found if its false-alarm rate is at most this."
-    far = controls.log_slider("FAR [Hz]", help, ONE_PER_YEAR, 1e-12, 1e-2)
     loudest = controls.choice("loudest misses", "Go to one of the loudest that were missed.", [])
     misses = made[made["reason"] != ""]
     number.value = shown = int((misses if len(misses) else made)["optimal_snr"].idxmax())

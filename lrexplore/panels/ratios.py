@@ -9,14 +9,14 @@ from lrexplore.panels.canvas import Canvas
 from lrexplore.panels.panel import Panel, Part
 from lrexplore.plots.glossary import bin_glossary
 from lrexplore.plots.markup import column_table, folded, numbers, paragraph
+from lrexplore.results.round_rates import ROUND_RATES, counted_rate
 from lrexplore.results.run import Run
-from lrexplore.sensitivity.volume import MASS_BINS, ONE_PER_YEAR
+from lrexplore.sensitivity.volume import MASS_BINS
 from lrexplore.studies.tuning import compare
 from lrexplore.views.significance import ifar_texts
 
 _LISTED = 8
-_ONE_PER_MONTH = 3.8e-7  # Hz
-_RATES = {"one a year": ONE_PER_YEAR, "one a month": _ONE_PER_MONTH, "all rates": "curves"}
+_RATES = [*ROUND_RATES.items(), ("all rates", "curves")]
 _SIDES = ("before", "after")
 _NOTE = "A gain (▲) or a loss (▼) of VT counts only where its interval excludes 1."
 
@@ -47,11 +47,8 @@ def ratio_part(panel: Panel, height: int, names: tuple[str, str]) -> tuple[Part,
         return Part(pair, [Canvas(height)], True, lambda call: note + call.apply(_listed)), []
 
     help = "The false-alarm rate at which VT is compared, or curves against it."
-    # It opens on one a month if the slides can count that but not one a year.
-    epochs = panel.session.run.observation.epochs
-    reach = 1 / max(float(epochs.slides @ epochs.duration), 1)
-    counted = _ONE_PER_MONTH if ONE_PER_YEAR < reach <= _ONE_PER_MONTH else ONE_PER_YEAR
-    rate = controls.choice("VT at", help, list(_RATES.items()), value=counted)
+    _, counted = counted_rate(panel.session.run.observation)
+    rate = controls.choice("VT at", help, _RATES, value=counted)
     rate.add_class("narrow")
 
     def call() -> Call:

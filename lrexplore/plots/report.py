@@ -17,6 +17,7 @@ from lrexplore.plots.glossary import bin_glossary
 from lrexplore.plots.markup import Cell, column_table, folded, intervals, numbers, paragraph, table
 from lrexplore.plots.page import page, picture
 from lrexplore.results import run_differences
+from lrexplore.results.round_rates import counted_rate
 from lrexplore.results.run import Run
 from lrexplore.results.text import ifar_text
 from lrexplore.sensitivity.volume import CONFIDENCE
@@ -49,7 +50,8 @@ def _significance(run: Run) -> list[str]:
 
 
 def _misses(run: Run) -> list[str]:
-    every = injection_table(run)
+    rate, far = counted_rate(run.observation)
+    every = injection_table(run, far)
     loudest = every[every["reason"] != ""].nlargest(_LISTED, "optimal_snr")
     columns = {
         "injection": numbers(loudest.index, "d"),
@@ -61,10 +63,11 @@ def _misses(run: Run) -> list[str]:
     }
     caption = (
         "Injections are simulated signals, added one at a time to measure the search. One is found "
-        "if its false-alarm rate is below one a year; the others are marked by why they were not."
+        f"if its false-alarm rate is below {rate}; the others are marked by why they were not."
     )
     listing = ["<h3>The loudest missed injections</h3>", column_table(columns)]
-    return [picture(sensitivity.found_missed(run), caption), *(listing if len(loudest) else [])]
+    figure = sensitivity.found_missed(run, far=far)
+    return [picture(figure, caption), *(listing if len(loudest) else [])]
 
 
 def _has_volume(run: Run) -> bool:
@@ -76,8 +79,9 @@ def _sensitivity(run: Run) -> list[str]:
         return [paragraph("The run has no injections, so its sensitive volume is not measured.")]
     if not _has_volume(run):
         return [paragraph("These injections have no weights, so they give no VT."), *_misses(run)]
+    words, far = counted_rate(run.observation)
     with markup.caught_warnings() as warned:
-        volumes, figure = run.sensitive_volume(), sensitivity.sensitive_volume(run)
+        volumes, figure = run.sensitive_volume(far), sensitivity.sensitive_volume(run)
     columns = {
         "bin": volumes["bin"],
         "VT [Gpc³ yr]": numbers(volumes["vt"], ".3g"),
@@ -88,7 +92,7 @@ def _sensitivity(run: Run) -> list[str]:
     }
     beyond = ", extrapolated beyond the time slides" * any(volumes["extrapolated"])
     rate = paragraph(
-        f"At one false alarm a year{beyond}. {bin_glossary(volumes['bin'])}", "caption"
+        f"At a false-alarm rate of {words}{beyond}. {bin_glossary(volumes['bin'])}", "caption"
     )
     caption = (
         "VT is the sensitive volume times the observing time. Multiplied by a merger rate, "
@@ -98,9 +102,10 @@ def _sensitivity(run: Run) -> list[str]:
 
 
 def _vt_ratios(baseline: Run, run: Run) -> list[str]:
+    words, far = counted_rate(baseline.observation, run.observation)
     with markup.caught_warnings() as warned:
         comparison = compare(baseline, run, names=["A", "B"])
-        ratios, figure = comparison.table(), sensitivity.vt_ratio(comparison)
+        ratios, figure = comparison.table(far), sensitivity.vt_ratio(comparison, far=far)
     direction = np.where(ratios["ratio"] > 1, "gain", "loss")
     columns = {
         "bin": ratios["bin"],
@@ -111,7 +116,9 @@ def _vt_ratios(baseline: Run, run: Run) -> list[str]:
         "significant": np.where(ratios["significant"], direction, "no"),
     }
     beyond = " (extrapolated)" * any(ratios["extrapolated"])
-    rate = paragraph(f"At one false alarm a year{beyond}, with the same injections.", "caption")
+    rate = paragraph(
+        f"At a false-alarm rate of {words}{beyond}, with the same injections.", "caption"
+    )
     caption = "Above 1, B is more sensitive. A difference counts where its interval excludes 1."
     return [column_table(columns), rate, picture(figure, caption), *warned]
 
@@ -213,6 +220,7 @@ def write_report(
 
     It has a summary in words, the candidates against their background and in a table, a section
     for each significant one and for the loudest glitches, sensitivity, noise, time and inputs.
+    VT is quoted at the lowest round false-alarm rate that the run can count, such as one a month.
 
     Args:
         run: The ranking to report.

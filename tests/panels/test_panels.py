@@ -410,7 +410,7 @@ def test_a_glitch_can_be_seen_and_heard_and_is_followed_through_a_rerank(demo):
 
 
 def test_a_click_on_a_miss_says_why(demo):
-    panel, table = panels.injections(panels.Session(demo)), demo.found_missed()
+    panel, table = panels.injections(panels.Session(demo)), demo.found_missed(3.8e-7)
     missed = table[table["reason"] != ""]
     assert f"Injection {missed['optimal_snr'].idxmax()}: " in words(panel)
     row = missed[missed["reason"] == "ranked too low"].nlargest(1, "optimal_snr").iloc[0]

@@ -30,12 +30,14 @@ def test_the_demo_report_is_complete_and_self_contained(demo, tmp_path):
     assert page.index("Coincidences against the time slides") < page.index("<table")
     assert escape(ifar_text(events["ifar_yr"][0], True)) in page and "billion" not in page
     assert "no trigger, SNR" in page and f"--sky-maps {len(significant)}" in page
-    missed = demo.found_missed().query("reason != ''").nlargest(1, "optimal_snr")
+    missed = demo.found_missed(3.8e-7).query("reason != ''").nlargest(1, "optimal_snr")
     assert escape(missed["explanation"].item()) in page and "VT of B / A" in page
     for wanted in (f"{demo.events()['gps'][0]:.4f}", "Planted against found", "VT [Gpc³ yr]"):
         assert wanted in page
     assert f"Gates: {(demo.notes()['kind'] == 'gate').sum()}<" in page
     assert "no data given" not in page
+    assert page.count("rate of one a month") == 2 and "(extrapolated)" not in page
+    assert f"{demo.sensitive_volume(3.8e-7)['vt'][0]:.3g}" in page
     for name in demo.detectors:
         uses = re.findall(rf"<tr><td>{name}</td><td>[^<]*</td><td [^>]*>([\d,.]+)</td></tr>", page)
         assert sum(float(seconds.replace(",", "")) for seconds in uses) == pytest.approx(1800)
