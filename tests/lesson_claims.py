@@ -73,6 +73,11 @@ shifts = lx.views.removals(crowded).query("removed")
 assert abs(np.log(shifts["ifar_after_yr"] / shifts["ifar_before_yr"])).max() < 1.5
 removed = [crowded.rerank(removal_far=far).events()["removed"].sum() for far in (1e-10, 5e-7, 1e-5)]
 assert 0 == removed[0] < removed[1] < removed[2], "the threshold acts"
+assert lx.views.removals(run).query("removed").eval("ln_lr_after - ln_lr_before").abs().max() < 1
+gain = lx.views.injection_gains(run).eval("ln_lr_after - ln_lr_before")
+lifted = run.rerank(remove_contamination=False).found_missed(3.8e-7).loc[gain.index[gain > 2]]
+assert gain.max() > 3 and (lifted["reason"] == "").mean() > 0.7
+assert lifted["group"].mode()[0] == busiest
 assert abs(effect.table(3.8e-7)["ratio"] - 1).max() < 0.06
 assert (promoted["far_before"] < 0.005).sum() == 1 and promoted["noise_like"].all()
 assert (promoted["ln_lr_after"] - promoted["ln_lr_before"]).min() > 6

@@ -18,22 +18,31 @@ from lrexplore.results.text import ifar_text
 
 _LISTED = 30
 _SAME = 1.0  # s within which two times name one candidate
+_NOTABLE_GAIN = 1.0  # in ln L
 _TICK_HELP = "Tick it to take its triggers out of the noise model."
 _NOTE = (
     "Left in the noise model, a signal's triggers make similar signals look like common "
     "noise. Removing them darkens the map around the red points, and lifts other signals that "
-    "lie there, above all beside a weak detector. The rest hardly move."
+    "lie there, such as injections. The rest hardly move."
 )
+
+
+def _group_that_gains_most(run: Run) -> int | None:
+    """Return the group of the injection that removal lifts most, if it lifts any notably."""
+    table = views.injection_gains(run)
+    gain = table["ln_lr_after"] - table["ln_lr_before"]
+    if not gain.max() > _NOTABLE_GAIN:
+        return None
+    candidate = run.ranking.recovery.candidate[gain.idxmax()]
+    return int(run.observation.group[run.ranking.campaign.candidates.template[candidate]])
 
 
 def contamination(run: Run | Session | None = None) -> Panel:
     """Show the noise model before and after candidates are removed, and how their ranks move."""
     panel = Panel(session_for(run))
     session, opened = panel.session, panel.session.run
-    first = views.background(opened)
-    help = (
-        "Which noise histogram is shown. The panel opens on the one that lost the loudest trigger."
-    )
+    first = views.background(opened, _group_that_gains_most(opened))
+    help = "Which noise histogram is shown. The panel opens on one where removal matters."
     group = controls.choice("group", help, controls.group_options(opened), value=first.group)
     detector = controls.choice("detector", help, opened.detectors, value=first.detector)
     # The boxes keep their places, or a change of rank would look like one of ticks.

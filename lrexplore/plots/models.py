@@ -305,25 +305,36 @@ def time_phase(
     ]
 
 
+def _gain(table: pd.DataFrame) -> pd.Series:
+    return table["ln_lr_after"] - table["ln_lr_before"]
+
+
 def _removal_shifts(run: Run) -> list[Chart]:
-    """Return how removal moved each candidate's ln L, and its counted IFAR."""
+    """Return how removal moved the ln L of injections and candidates, and the latter's IFAR."""
     table = views.removals(run).iloc[:_MOST_CANDIDATES]
     kinds = [
         (table[~table["removed"]], BLUE, "kept"),
         (table[table["removed"] & ~table["noise_like"]], GREEN, "removed"),
         (table[table["noise_like"]], RED, "removed, but like noise"),
     ]
-    marks, best = [], table.iloc[:_MOST_SHIFTS]
+    marks, best, injections = [], table.iloc[:_MOST_SHIFTS], views.injection_gains(run)
+    if len(injections):
+        # The faintest rank below any candidate of interest, and the loudest would squeeze the rest.
+        ranks = injections["ln_lr_before"]
+        low, high = np.quantile([*best["ln_lr_before"], *ranks.quantile([0.1, 0.9])], [0, 1])
+        injections = injections[ranks.between(low, high)]
+        tips = [f"injection {row}" for row in injections.index]
+        at = injections["ln_lr_before"], _gain(injections)
+        marks.append(Mark("points", *at, GREY, "injections", size=3, tips=tips))
     for rows, colour, label in kinds:
         if len(rows := rows[rows.index < len(best)]):
-            gain = rows["ln_lr_after"] - rows["ln_lr_before"]
             tips = [f"GPS {row.gps:.2f}, {row.detectors}" for row in rows.itertuples()]
             marks.append(
-                Mark("points", rows["ln_lr_before"], gain, colour, label, size=7, tips=tips)
+                Mark("points", rows["ln_lr_before"], _gain(rows), colour, label, size=7, tips=tips)
             )
-    gains = [0, 1, *(best["ln_lr_after"] - best["ln_lr_before"])]
+    gains = [0, 1, *_gain(best), *_gain(injections)]
     y = Axis("gain in ln L", (min(gains) - 0.1 * np.ptp(gains), max(gains) + 0.1 * np.ptp(gains)))
-    in_rank = Chart("What the best candidates gain", Axis("ln L before"), y, marks)
+    in_rank = Chart("What removal adds to ln L", Axis("ln L before"), y, marks)
     return [in_rank, ifar_shifts([(rows, colour, "") for rows, colour, _ in kinds])]
 
 

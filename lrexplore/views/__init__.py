@@ -1,6 +1,6 @@
 """The numbers behind the figures and panels, as arrays."""
 
-from lrexplore.views.background import background, removals
+from lrexplore.views.background import background, injection_gains, removals
 from lrexplore.views.moves import moves
 from lrexplore.views.network import network_map
 from lrexplore.views.signal import signal_model
@@ -12,6 +12,7 @@ from lrexplore.views.time_and_phase import time_phase
 __all__ = [
     "background",
     "backgrounds",
+    "injection_gains",
     "moves",
     "network_map",
     "removals",

@@ -103,6 +103,19 @@ def background(run: Run, group: int | None = None, detector: str | None = None) 
     )
 
 
+def injection_gains(run: Run) -> pd.DataFrame:
+    """Return ``ln_lr_before`` and ``ln_lr_after`` all removal, of each injection that has both.
+
+    Injections are never in the noise model. They stand for the signals that suffer from
+    contamination without having caused it.
+    """
+    if run.injections is None:
+        return pd.DataFrame({"ln_lr_before": [], "ln_lr_after": []})
+    before, after = (one.ranking.recovery.ln_lr for one in (_unremoved(run), run))
+    table = pd.DataFrame({"ln_lr_before": before, "ln_lr_after": after}).rename_axis("injection")
+    return table[np.isfinite(before) & np.isfinite(after)]
+
+
 def removals(run: Run) -> pd.DataFrame:
     """Return each row of `Run.events` with its rank and rate before and after all removal.
 

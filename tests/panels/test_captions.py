@@ -121,6 +121,7 @@ def test_the_terms_add_up_and_only_a_signal_follows_the_dashed_curve(demo):
 def test_loud_injections_are_found_and_the_loudest_miss_is_chosen(demo):
     panel = opened("injections", demo, "Loud injections are found and faint ones missed")
     (chart,) = charts(panel, "overview_figure")
+    assert "extrapolated" not in chart.title
     found = mark(chart, "found")[1]
     missed = np.concatenate(
         [one.y for one in chart.marks if re.match(r"\d.* (?!found)", one.label)]
@@ -138,6 +139,17 @@ def test_a_change_of_vt_is_marked_only_where_its_interval_excludes_one(demo):
     for name, (low, high) in zip(chart.y.names, intervals, strict=True):
         assert ("▼" in name, "▲" in name) == (high < 1, low > 1)
     assert chart.y.names[0].startswith("all bins") and "▼" in chart.y.names[0]
+
+
+def test_removal_lifts_the_injections_that_are_like_the_removed_signals(demo):
+    panel = opened("contamination", demo, "lifts other signals that lie there, such as injections")
+    before, after, gains, _ = charts(panel)
+    assert np.sum(mark(gains, "injections")[1] > 2) > 20
+    gain = lx.views.injection_gains(demo).eval("ln_lr_after - ln_lr_before")
+    lifted = demo.found_missed().loc[gain.index[gain > 2]].mode().iloc[0]
+    assert panel._controls["group"].value == lifted["group"]
+    assert np.max(before.image.values.clip(-7) - after.image.values.clip(-7)) > 1
+    assert not mark(charts(panel, remove_contamination=False)[2], "injections")[1].any()
 
 
 def test_removal_darkens_the_map_and_lifts_the_other_signals(small_bank):
