@@ -76,7 +76,7 @@ def _draw(axes: Axes, found: dict[str, dict[str, np.ndarray]], quantity: str) ->
         axes.set_xlim(0.5, 2e4)
     low, high = axes.get_xlim()
     if high / low < 100:
-        ticks = np.outer([0.01, 0.1, 1, 10, 100], [1, 2, 5]).ravel()
+        ticks = np.outer([0.01, 0.1, 1, 10, 100], [1, 2, 5] if high / low < 20 else [1, 3]).ravel()
         ticks = ticks[(ticks >= low) & (ticks <= high)]
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     else:

@@ -49,6 +49,13 @@ for (let n = stride * Math.floor(Math.log10(low) / stride); 10 ** n <= high; n +
     ticks.push(...(decades < 2.5 ? [1, 2, 5] : [1]).map(digit => digit * 10 ** n))
 return ticks.filter(tick => tick >= low && tick <= high)
 """
+# Bokeh's own labels are the nearest powers of ten if those differ: 10 and 100 for 30 and 35.
+_LOG_LABELS = """
+const [digits, power] = tick.toExponential(5).split("e").map(Number)
+if (Math.abs(power) < 4) return String(Number(tick.toPrecision(6)))
+const raised = [...String(power)].map(one => one == "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[one]).join("")
+return `${digits == 1 ? "" : digits + "×"}10${raised}`
+"""
 # JupyterLab says on the page's body whether its theme is dark. The axes follow panel.css.
 _THEMED = """
 const dark = document.body.dataset.jpThemeLight == "false"
@@ -156,7 +163,7 @@ class Canvas(widgets.VBox):
             elif axis.log:
                 helpers = {"linear": models.BasicTicker()}
                 plot.axis[along].ticker = models.CustomJSTicker(major_code=_LOG_TICKS, args=helpers)
-                plot.axis[along].formatter = models.LogTickFormatter(min_exponent=4)
+                plot.axis[along].formatter = models.CustomJSTickFormatter(code=_LOG_LABELS)
             else:
                 count = 3 if chart.image and along == 0 else 4  # a colour bar takes width
                 plot.axis[along].ticker = models.BasicTicker(desired_num_ticks=count)

@@ -103,7 +103,7 @@ def log_slider(label: str, help: str, value: float, low: float, high: float) -> 
     """Return a slider that is even in the logarithm."""
     # The browser shows a value rounded to the step, so a coarser one would misstate it.
     span = {"min": np.log10(low), "max": np.log10(high), "step": 2e-4}
-    span["readout_format"] = ".3r" if low >= 0.01 else ".3g"  # 1830, and not 1.83e+3
+    span["readout_format"] = ".3r" if low >= 0.01 else ".2e"  # 1830, but 1.65e-6
     return labelled(widgets.FloatLogSlider, label, help, value=value, **span)
 
 

@@ -24,9 +24,9 @@ from lrexplore.views.significance import ifar_texts, significance_words
 _COLUMNS = {
     "event": ("event", 40, "value"),
     "gps": ("GPS [s]", 100, "value.toFixed(1)"),
-    "detectors": ("detectors", 84, "value"),
+    "detectors": ("detectors", 98, "value"),
     "ln_lr": ("ln L", 48, "value.toFixed(Math.abs(value) < 99.95 ? 1 : 0)"),
-    "ifar_yr": ("IFAR", 68, "ifar"),
+    "ifar_yr": ("IFAR", 62, "ifar"),
     "p_astro": ("p_astro", 52, "value.toFixed(2)"),
     "snr_net": ("SNR", 42, "value.toFixed(1)"),
     "chirp_mass": ("Mc [M☉]", 60, "value.toPrecision(3)"),

@@ -88,6 +88,11 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
             if high / low < 300 and 1e-3 < low < 1e4:
                 side.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
                 side.set_major_formatter("{x:g}")
+            elif high / low < 100:  # it may hold only one power of ten
+                side.set_major_locator(
+                    ticker.LogLocator(subs=(1, 3) if high / low > 30 else (1, 2, 5))
+                )
+                side.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(3, 3)))
     axes.tick_params(labelsize=_FONT - 1)
     axes.grid(color="0.92")
     axes.grid(not chart.image)

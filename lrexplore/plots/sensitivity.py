@@ -30,24 +30,41 @@ _FATES: dict[str, tuple[str, Marker, float]] = {
 }
 _HIGHEST_RATIO = 5.0  # on an axis; an interval is endless if the baseline may find nothing
 _RATIO = f"VT ratio, {CONFIDENCE:.0%} bands"
+_RATIO_WITH_INTERVAL = f"VT ratio with {CONFIDENCE:.0%} interval"
+_BIN_SPACING = 0.1  # of the distance between two named values
+
+
+def _bin_label(name: str) -> str:
+    return "{} ({:g}–{:g} M☉)".format(name, *MASS_BINS[name]) if name in MASS_BINS else name
 
 
 def _by_bin(table: pd.DataFrame, x: str, y: str, low: str, high: str) -> list[Mark]:
     """Return a line in a band for each chirp-mass bin."""
     marks = []
     for name, rows in table.groupby("bin", sort=False):
-        label = "{} ({:g}–{:g} M☉)".format(name, *MASS_BINS[name]) if name in MASS_BINS else name
+        label = _bin_label(name)
         marks.append(Mark("band", rows[x], rows[low], _COLOURS[name], end=rows[high]))
         marks.append(Mark("line", rows[x], rows[y], _COLOURS[name], label, dashed=name == OVERALL))
     return marks
 
 
-def _ratio_axis(table: pd.DataFrame) -> Axis:
-    """Return an axis that holds every ratio and most of the bands, which can be endless."""
-    ends = [table["low"].quantile(0.1, "lower"), table["high"].quantile(0.9, "higher")]
+def _side_by_side(table: pd.DataFrame) -> list[Mark]:
+    """Return a point and its interval for each chirp-mass bin, around each whole ``place``."""
+    bins, marks = table.groupby("bin", sort=False), []
+    for number, (name, rows) in enumerate(bins):
+        x = rows["place"] + _BIN_SPACING * (number - (len(bins) - 1) / 2)
+        ends = rows[["low", "high"]].clip(upper=2 * _HIGHEST_RATIO).assign(gap=np.nan)
+        marks.append(Mark("line", np.repeat(x, 3), np.ravel(ends), _COLOURS[name]))
+        marks.append(Mark("points", x, rows["ratio"], _COLOURS[name], _bin_label(name), size=7))
+    return marks
+
+
+def _ratio_axis(table: pd.DataFrame, label: str, cut: float = 0) -> Axis:
+    """Return an axis that holds every ratio, and all but a share ``cut`` of the intervals' ends."""
+    ends = [table["low"].quantile(cut, "lower"), table["high"].quantile(1 - cut, "higher")]
     values = np.clip([*table["ratio"], *ends, 0.98, 1.02], 0, _HIGHEST_RATIO)
     pad = 0.12 * np.ptp(values)
-    return Axis(_RATIO, (max(values.min() - pad, 0), values.max() + pad))
+    return Axis(label, (max(values.min() - pad, 0), values.max() + pad))
 
 
 def _one_a_year(y: Iterable[float]) -> Mark:
@@ -60,7 +77,7 @@ def _at_far(run: Run, far: float) -> str:
 
 
 def _ratio_chart(title: str, table: pd.DataFrame, reach: float) -> Chart:
-    y = _ratio_axis(table)
+    y = _ratio_axis(table, _RATIO, cut=0.1)  # at the lowest rates, a band can be endless
     marks = [Mark("line", FAR_GRID[[0, -1]], [1, 1], GREY)]
     marks += _by_bin(table, "far_hz", "ratio", "low", "high")
     return Chart(title, _FAR, y, [*marks, _one_a_year(y.limits or ()), extrapolated(reach)])
@@ -78,9 +95,8 @@ def _interval_chart(title: str, rows: pd.DataFrame) -> Chart:
         marks.append(Mark("line", [low, high], [place] * 2, _COLOURS[row.bin]))
         marks.append(Mark("points", [ratio], [place], _COLOURS[row.bin], size=9, tips=names[-1:]))
     rate = rate_words(rows["far_hz"].iloc[0]) + " (extrapolated)" * any(rows["extrapolated"])
-    label = f"VT ratio with {CONFIDENCE:.0%} interval"
-    x, y = Axis(label, (max(ends.min() - pad, 0), ends.max() + pad)), Axis("", names=tuple(names))
-    return Chart(title, x, y, marks, note=f"At a FAR of {rate}.")
+    x = Axis(_RATIO_WITH_INTERVAL, (max(ends.min() - pad, 0), ends.max() + pad))
+    return Chart(title, x, Axis("", names=tuple(names)), marks, note=f"At a FAR of {rate}.")
 
 
 @plot(columns=2)
@@ -145,12 +161,16 @@ def sweep(table: pd.DataFrame) -> list[Chart]:
     charts = []
     for title, rows in table.assign(title=titles).groupby("title", sort=False):
         rows = rows.sort_values("place", kind="stable")
-        marks = [Mark("line", rows["place"].iloc[[0, -1]], [1, 1], GREY)]
-        marks += _by_bin(rows, "place", "ratio", "low", "high")
-        marks += [
-            Mark("points", b["place"], b["ratio"], _COLOURS[n]) for n, b in rows.groupby("bin")
-        ]
-        charts.append(Chart(title, x, _ratio_axis(table), marks))
+        if x.names:  # nothing lies between named values, so no line joins them
+            marks = [Mark("line", [-1, len(x.names)], [1, 1], GREY), *_side_by_side(rows)]
+        else:
+            marks = [Mark("line", rows["place"].iloc[[0, -1]], [1, 1], GREY)]
+            marks += _by_bin(rows, "place", "ratio", "low", "high")
+            marks += [
+                Mark("points", b["place"], b["ratio"], _COLOURS[n]) for n, b in rows.groupby("bin")
+            ]
+        y = _ratio_axis(table, _RATIO_WITH_INTERVAL if x.names else _RATIO)
+        charts.append(Chart(title, x, y, marks))
     return charts
 
 

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import nbformat
+import pytest
 
 import lrexplore as lx
 
@@ -179,7 +180,7 @@ def look_at_the_loudest_glitch(panel, run):
 
 
 def look_at_injections(panel, run):
-    table = run.found_missed()
+    table = run.found_missed(3.8e-7)
     chosen = {
         "loudest": table,
         "no-trigger": table[table["reason"] == "no trigger"].query("true_chirp_mass > 10"),
@@ -202,6 +203,8 @@ def zoom_and_redraw(panel, run):
     page = panel.page
     ticks = page.evaluate(f"{FIRST_PLOT}.below[0].ticker.get_ticks(4, 100).major")
     assert ticks == [5, 10, 20, 50, 100]
+    labels = page.evaluate(f"{FIRST_PLOT}.below[0].formatter.doFormat([30, 35, 2e-6, 1e4], {{}})")
+    assert labels == ["30", "35", "2×10⁻⁶", "10⁴"]
     span = f"[{FIRST_PLOT}.x_range.start, {FIRST_PLOT}.x_range.end]"
     whole = page.evaluate(span)
     panel.locator(".canvas").first.hover(position={"x": 300, "y": 200})
@@ -345,6 +348,14 @@ def test_the_panels_on_a_real_run_without_injections(lab, page, gw150914):
     panel.get_by_label("bonus in A").click()
     shows(panel, "bonus without → with", "real-workbench-factor")
     until(panel, lambda: pixels(panel)[1] != before[1])
+
+    panel.get_by_role("button", name="Save B").click()
+    shows(panel, "The code of bonus is in settings_factors.py", "real-workbench-saved")
+    # This process never saw the notebook's factor.
+    saved = lab[0] / "settings.toml"
+    factors = lx.read_factors(saved, code=lab[0] / "settings_factors.py")
+    events = gw150914.rerank(saved, factors=factors).events()
+    assert events["term_bonus"][0] == pytest.approx(-events["snr_net"][0])
 
 
 def test_the_reports_tables_sort(page, small_run, tmp_path):
