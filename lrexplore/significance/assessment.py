@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,12 @@ from lrexplore.significance.clustering import cluster_sorted
 from lrexplore.significance.far import SINGLES_SLOPE, CountedBackground, Rates, Tally
 from lrexplore.significance.noise_model import NoiseModel, noise_model
 from lrexplore.significance.p_astro import (
-    COINCIDENCE_SCATTER,
+    JEFFREYS,
+    coincidence_density,
     ln_signal_to_noise,
+    noise_share,
     p_astro,
-    signal_density,
+    single_density,
 )
 from lrexplore.significance.ranking_warnings import (
     warn_of_missing_measurements,
@@ -32,7 +35,7 @@ from lrexplore.significance.slides import SIGNAL_REACH, RankedSlides
 from lrexplore.significance.store import CandidateStore
 
 _MOST_PASSES = 8  # of ranking and removing; two or three settle it
-_SINGLES_ROUNDS = 3  # of p_astro, in each of which one more loud single can prove to be a signal
+_P_ASTRO_ROUNDS = 4  # in each, what proved likely to be a signal weighs less in the noise
 
 
 class Assessment:
@@ -134,27 +137,38 @@ class Assessment:
             table["slides_expected"] = of_coincidences * coincident_time
         return pd.DataFrame(table)
 
+    def _singles_as_noise(self, p_signal: Array) -> Array:
+        """Return the noise's density at each single, where the others count as 1 − p_astro."""
+        unslid, background = self.is_unslid, self.background
+        counted = background.unslid._replace(weight=1 - p_signal[unslid & ~self.is_signal])
+        tail = replace(background, unslid=counted).unslid_tail(self.ln_lr[unslid], None, JEFFREYS)
+        as_noise = 1 - p_signal[unslid]
+        return SINGLES_SLOPE * (np.cumsum(as_noise) - as_noise + np.maximum(tail[0], 1e-200))
+
     @cached_property
     def p_astro(self) -> Array:
-        """The probability that each surviving candidate is a signal."""
+        """The probability that each surviving candidate is a signal.
+
+        At first all that is in the background counts as noise. Each round then takes out what the
+        last found likely to be signals, but never a candidate from its own background.
+        """
         signals, background = signal_model(self.store, self.ratio), self.background
         slid, unslid = ~self.is_unslid, self.is_unslid
-        ln_ratio, result = np.zeros((2, len(self.rows)))
-        noise = background.expected_coincidences
-        ln_ratio[slid] = ln_signal_to_noise(
-            self.ln_lr[slid], signals.slid, noise, COINCIDENCE_SCATTER
+        against_slides = ln_signal_to_noise(
+            self.ln_lr[slid],
+            partial(coincidence_density, signals.slid),
+            background.expected_coincidences,
         )
         # A signal was measured against more than the last background holds.
-        correction = np.log(background.rates(self.ln_lr, unslid).far / self.rates.far) * slid
-        density = signal_density(signals.unslid, self.ln_lr[unslid]) + 1e-12
-        tail = np.maximum(background.unslid_tail(self.ln_lr[unslid])[0], 1e-200)
+        against_slides += np.log(background.rates(self.ln_lr, unslid).far / self.rates.far)[slid]
+        slides = self.slides.without(self.detections).tally_with_holders(self.gps)
+        singles_as_signals = single_density(signals.unslid, self.ln_lr[unslid]) + 1e-12
         expected = self.config.merger_rate * signals.volume_time
-        # A louder single counts as noise only as far as it is no signal. None counts itself.
-        for _ in range(_SINGLES_ROUNDS):
-            as_noise = 1 - result[unslid]
-            count = np.cumsum(as_noise) - as_noise + tail
-            ln_ratio[unslid] = np.log(density / (SINGLES_SLOPE * count))
-            result = p_astro(ln_ratio + correction, self.config.rate_prior_exponent, expected)
+        ln_ratio, result = np.zeros((2, len(self.rows)))
+        for _ in range(_P_ASTRO_ROUNDS):
+            ln_ratio[slid] = against_slides - np.log(noise_share(self.ln_lr, result, *slides))[slid]
+            ln_ratio[unslid] = np.log(singles_as_signals / self._singles_as_noise(result))
+            result = p_astro(ln_ratio, self.config.rate_prior_exponent, expected)
         return result
 
 

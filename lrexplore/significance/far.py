@@ -103,27 +103,31 @@ class CountedBackground:
         model = self.model.unslid
         return float(np.max(model.levels + np.log(np.minimum(model.rate, 1)) / SINGLES_SLOPE))
 
-    def unslid_tail(self, ln_lr: Array, replicas: Replicas | None = None) -> Array:
+    def unslid_tail(
+        self, ln_lr: Array, replicas: Replicas | None = None, pseudocount: float = 1.0
+    ) -> Array:
         """Return the count of singles beyond the loudest, predicted from the quieter ones.
 
         Above the onset their ln L is exponential. N of them, which exceed it by S in all, predict
         the count (N + 1) exp(−s x) at an excess x, if the slope is s = `SINGLES_SLOPE`. If it is
         not known, with an exponential prior of mean s, they predict
         (N + 1) (1 + x/(S + 1/s))^−(N + 1). The two are weighted by their evidence, so a run
-        that is full of high-ranking singles does not take one more for rare.
+        that is full of high-ranking singles does not take one more for rare. The ``pseudocount``
+        is the 1 in N + 1, which errs on the high side as that of a counted rate does.
         """
         excess = np.maximum(self.unslid.ln_lr - self._singles_onset, 0)
         # Only quieter singles count, so that none is judged by itself.
         edges = np.append(self._singles_onset, np.nextafter(ln_lr, -np.inf))
         above = (
-            self.unslid._replace(weight=one).louder(edges, replicas) for one in (excess > 0, excess)
+            self.unslid._replace(weight=self.unslid.weight * one).louder(edges, replicas)
+            for one in (excess > 0, excess)
         )
         number, total = (np.maximum(one[:, :1] - one[:, 1:], 0) for one in above)
         beyond, scale = np.maximum(ln_lr - self._singles_onset, 0), total + 1 / SINGLES_SLOPE
         ln_evidence = special.gammaln(number + 1) - (number + 1) * np.log(scale * SINGLES_SLOPE)
         doubt = special.expit(np.log(SINGLES_DOUBT) + ln_evidence + SINGLES_SLOPE * total)
         known, unknown = np.exp(-SINGLES_SLOPE * beyond), (1 + beyond / scale) ** -(number + 1)
-        return np.minimum((number + 1) * ((1 - doubt) * known + doubt * unknown), 1)
+        return np.minimum((number + pseudocount) * ((1 - doubt) * known + doubt * unknown), 1)
 
     def _by_class(self, ln_lr: Array, replicas: Replicas | None = None) -> tuple[Rates, Rates]:
         """Return the rates of a coincidence and of a single at each ln L, as [replica, level].

@@ -74,8 +74,8 @@ class RankedSlides:
         lost = np.bincount(epochs.index(self.vetoed), lengths, len(epochs)) / epochs.duration
         return float(epochs.slides @ (epochs.duration * np.maximum(1 - lost, 0.1) ** 2))
 
-    def tally(self, lowest: float = -np.inf) -> Tally:
-        """Cluster the candidates from an ln L of ``lowest`` up, and the loudest in any case."""
+    def _clustered(self, lowest: float) -> tuple[Array, Array]:
+        """Return the rows that count after clustering, loudest first, and what each adds."""
         slid, ln_lr = self.store.slides, self.ln_lr[self.rows]
         rows = self.rows[ln_lr >= min(lowest, ln_lr.max(initial=-np.inf))]
         slides = self.store.observation.epochs.slides[slid.epoch[rows]]
@@ -85,6 +85,23 @@ class RankedSlides:
         )
         counting = np.flatnonzero(added)
         counting = counting[np.argsort(-self.ln_lr[rows[counting]], kind="stable")]
-        rows, times = rows[counting], self.store.slid_trigger_gps
-        gps, snr = times.distinct[times.which[rows, 0]], slid.snr[rows].max(axis=1)
-        return Tally(self.ln_lr[rows], added[counting], block_of(gps, snr), self.seconds)
+        return rows[counting], added[counting]
+
+    def _tally_of(self, rows: Array, added: Array) -> Tally:
+        times = self.store.slid_trigger_gps
+        gps, snr = times.distinct[times.which[rows, 0]], self.store.slides.snr[rows].max(axis=1)
+        return Tally(self.ln_lr[rows], added, block_of(gps, snr), self.seconds)
+
+    def tally(self, lowest: float = -np.inf) -> Tally:
+        """Cluster the candidates from an ln L of ``lowest`` up, and the loudest in any case."""
+        return self._tally_of(*self._clustered(lowest))
+
+    def tally_with_holders(self, gps: Array) -> tuple[Tally, Array]:
+        """Return the `tally`, and for each entry the first of ``gps`` near a trigger of it, or −1."""
+        (rows, added), times = self._clustered(-np.inf), self.store.slid_trigger_gps
+        first = np.full(len(times.distinct), len(gps))
+        spans = np.searchsorted(times.distinct, gps[:, None] + [-SIGNAL_REACH, SIGNAL_REACH])
+        for index in reversed(range(len(gps))):
+            first[slice(*spans[index])] = index
+        holder = first[times.which[rows]].min(axis=1)
+        return self._tally_of(rows, added), np.where(holder < len(gps), holder, -1)
