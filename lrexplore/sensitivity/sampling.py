@@ -1,6 +1,6 @@
 """Injections, importance-sampled so that most lie near the detection limit.
 
-A source of estimated network SNR ρ is accepted with probability a = min(1, (ρ/8)⁸), plus a floor,
+A source of estimated network SNR ρ is accepted with probability a = min(1, (ρ/8)⁵), plus a floor,
 and stands for a volume proportional to 1/a. Drawing distances only to reject them would waste
 nearly every draw. So a pool of sources is drawn without distances, and a is summed over shells of
 distance for each. Sources are accepted in proportion to that sum, then given a shell in
@@ -33,6 +33,10 @@ from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.signals import make_injections
 
 _FULL_SNR = 8.0  # sources above it are all accepted
+# The variance of VT is least if the acceptance goes as the root of the chance of being found. Noise,
+# precession and higher modes give that chance a long tail. With a steeper power, the rare faint
+# source that is found has a huge weight, and a campaign without one states too small an error.
+_ACCEPTANCE_POWER = 5
 _LIMIT_SNR = 4.0  # of the loudest source at the distance limit
 _FLOOR_SHARE = 0.02  # of the injections are spread evenly in volume, whatever their SNR
 # Of the sources that would have this SNR overhead and face on, at least this share is accepted.
@@ -291,7 +295,7 @@ def _sample(
             ln_redshift, _, ln_volume = _cosmology()
             window = np.exp(np.interp(np.log(redshift.clip(1e-30)), ln_redshift, ln_volume))
             bounds = bounds.clip(window[:, :1], window[:, 1:])
-        accept = np.minimum(network.snr(population, rows, middle) / _FULL_SNR, 1) ** 8
+        accept = np.minimum(network.snr(population, rows, middle) / _FULL_SNR, 1) ** _ACCEPTANCE_POWER
         overhead = replace(rows, response=(rows.response > 0).astype(float))
         nearby = np.minimum(network.snr(population, overhead, middle) / _NEARBY_SNR, 1) ** 6
         return bounds[:, :-1], np.diff(bounds), np.maximum(accept, _NEARBY_SHARE * nearby)
