@@ -14,10 +14,10 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.compiling import kernel
+from lrexplore.filtering.engine.rows import ROW, join_transforms, start_transforms
 from lrexplore.filtering.engine.simd import (
     LANES,
     NO_ALLOCATION,
-    above,
     inlined,
     item,
     load,
@@ -26,8 +26,6 @@ from lrexplore.filtering.engine.simd import (
     splat,
     store,
 )
-
-ROW = 2 * LANES
 
 
 def aligned_empty(*shape: int) -> Array:
@@ -71,51 +69,9 @@ def times(pack: Array, at: int, factors: Array, which: int) -> tuple[Any, Any]:
     return x * c - y * s, x * s + y * c
 
 
-@inlined
-def _put(pack: Array, at: int, real: Any, imag: Any) -> Any:
-    store(pack, at, real)
-    store(pack, at + LANES, imag)
-    return real * real + imag * imag  # the compiler drops it where it is not used
-
-
-@inlined
-def _butterfly(out: Array, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Store the four outputs, and return their squared magnitudes."""
-    sum_re, sum_im, diff_re, diff_im = a[0] + b[0], a[1] + b[1], a[0] - b[0], a[1] - b[1]
-    odd_re, odd_im, turn_re, turn_im = c[0] + d[0], c[1] + d[1], d[1] - c[1], c[0] - d[0]
-    return (
-        _put(out, at, sum_re + odd_re, sum_im + odd_im),
-        _put(out, at + step, diff_re + turn_re, diff_im + turn_im),
-        _put(out, at + 2 * step, sum_re - odd_re, sum_im - odd_im),
-        _put(out, at + 3 * step, diff_re - turn_re, diff_im - turn_im),
-    )
-
-
-@inlined
-def _join(out: Array, start: int, j: int, quarter: int, table: Array) -> Any:
-    """Combine sample ``j`` of four neighbouring transforms of ``quarter`` samples."""
-    at, step, row = (start + j) * ROW, quarter * ROW, 3 * (quarter + j)
-    a = load(out, at), load(out, at + LANES)
-    b = times(out, at + step, table, row + 1)
-    c = times(out, at + 2 * step, table, row)
-    d = times(out, at + 3 * step, table, row + 2)
-    return _butterfly(out, at, step, a, b, c, d)
-
-
-@inlined
-def _start(spectrum: Array, filters: Array, out: Array, index: int, even: bool) -> None:
-    """Turn four products into one transform of four samples if ``even``, or else two of two."""
-    at = index * ROW
-    a, b = times(filters, at, spectrum, index), times(filters, at + ROW, spectrum, index + 1)
-    c = times(filters, at + 2 * ROW, spectrum, index + 2)
-    d = times(filters, at + 3 * ROW, spectrum, index + 3)
-    if even:
-        _butterfly(out, at, ROW, a, b, c, d)
-    else:
-        _put(out, at, a[0] + b[0], a[1] + b[1])
-        _put(out, at + ROW, a[0] - b[0], a[1] - b[1])
-        _put(out, at + 2 * ROW, c[0] + d[0], c[1] + d[1])
-        _put(out, at + 3 * ROW, c[0] - d[0], c[1] - d[1])
+_start_8, _start_16 = start_transforms(8), start_transforms(16)
+_join_4, _join_16 = (join_transforms(count, screened=False) for count in (4, 16))
+_finish = join_transforms(4, screened=True)
 
 
 @kernel(**NO_ALLOCATION)
@@ -127,32 +83,31 @@ def correlate(
     ``spectrum`` is [bin, 2] and shared by the lanes. Its length is a power of two from 256.
     Each sample's byte in ``loud`` gets the lanes whose squared magnitude exceeds ``limit``.
     """
-    size = len(spectrum)
-    even = size & 0x55555555 != 0  # a power of four
-    leaf = 64 if even else 32
+    size, lowest = len(spectrum), load(limit, 0)
+    first = 16 if size & 0x55555555 != 0 else 8  # so that what is left is a power of four
+    leaf = min(16 * first, size // 4)
     # Depth first, so that most passes stay in the first-level cache. While a leaf is finished,
     # the next one's filters and output are fetched.
     for last in range(leaf, size + 1, leaf):
-        for index in range(last - leaf, last, 4):
-            _start(spectrum, filters, out, index, even)
-        quarter = leaf // 16
-        for ahead in (filters, out):
-            for start in range(last - leaf, last, 4 * quarter):
-                for j in range(quarter):
-                    for line in range(4):
-                        prefetch(ahead, (start + leaf + 4 * j + line) * ROW)
-                    _join(out, start, j, quarter, table)
-            quarter *= 4
+        for index in range(last - leaf, last, first):
+            if first == 16:
+                _start_16(spectrum, filters, out, table, index)
+            else:
+                _start_8(spectrum, filters, out, table, index)
+        quarter = first
+        if leaf == 16 * first:
+            for j in range(first):
+                for line in range(16):
+                    prefetch(filters, (last + 16 * j + line) * ROW)
+                    prefetch(out, (last + 16 * j + line) * ROW)
+                _join_16(out, table, loud, lowest, last - leaf, j, first)
+            quarter = leaf
         while 4 * quarter < size and last & (4 * quarter - 1) == 0:
             for j in range(quarter):
-                _join(out, last - 4 * quarter, j, quarter, table)
+                _join_4(out, table, loud, lowest, last - 4 * quarter, j, quarter)
             quarter *= 4
-    lowest, quarter = load(limit, 0), size // 4
-    for j in range(quarter):
-        a, b, c, d = _join(out, 0, j, quarter, table)
-        loud[np.uintp(j)], loud[np.uintp(j + quarter)] = above(a, lowest), above(b, lowest)
-        loud[np.uintp(j + 2 * quarter)] = above(c, lowest)
-        loud[np.uintp(j + 3 * quarter)] = above(d, lowest)
+    for j in range(size // 4):
+        _finish(out, table, loud, lowest, 0, j, size // 4)
 
 
 @kernel(**NO_ALLOCATION)

@@ -23,6 +23,7 @@ from lrexplore.filtering.engine.lanes import bit_reversal, packed, twiddles
 from lrexplore.filtering.engine.portion import Lags, Portion
 from lrexplore.filtering.engine.ratio import RatioBank
 from lrexplore.filtering.engine.residuals import Window
+from lrexplore.filtering.engine.rows import ROW
 from lrexplore.filtering.engine.simd import LANES
 from lrexplore.filtering.reference import bank_norm
 
@@ -95,7 +96,7 @@ def lay_out_filters(group: RatioBank, seconds: int, rate: int) -> Packs:
 
 def _window(portion: Portion, weight: Array, covered: Array, step: int) -> Window:
     """Lay out the R of the templates' power times ``weight``, at lags of ``step`` half samples."""
-    weights = np.zeros(-(-len(covered) // LANES) * LANES, np.float32)
+    weights = np.zeros(-(-len(covered) // ROW) * ROW, np.float32)
     weights[: len(covered)] = covered
     lags = Lags(step, len(covered) // 2, len(weights), CENTRE * step / 2)
     return Window(portion.autocorrelation(weight, lags), weights, lags.half)

@@ -13,7 +13,7 @@ from lrexplore.filtering.engine.interpolation import (
     eight_points,
 )
 from lrexplore.filtering.engine.kernels import BEFORE, MIDDLE, POINT, TAPS, TICKS
-from lrexplore.filtering.engine.lanes import ROW
+from lrexplore.filtering.engine.rows import ROW, add_rows, add_scaled, halves, zero_row
 from lrexplore.filtering.engine.simd import (
     LANES,
     inlined,
@@ -30,12 +30,20 @@ from lrexplore.filtering.engine.simd import (
 class Window(NamedTuple):
     """R as [template, real or imaginary, lag], and the weight of each lag from −``half``.
 
-    The lags are padded to whole vectors with zeros.
+    The lags are padded to whole rows with zeros.
     """
 
     expected: Array
     lags: Array
     half: int
+
+
+@inlined
+def _squared_miss(measured: Any, window: Window, at: int, lag: int, x: Any, y: Any) -> Any:
+    """Return the weighted |``measured`` + (x + iy) R|² at eight lags."""
+    c, s = load(window.expected, at + lag), load(window.expected, at + len(window.lags) + lag)
+    re, im = add_product(measured, c, s, x, y)
+    return load(window.lags, lag) * (re * re + im * im)
 
 
 @inner_loop
@@ -51,14 +59,15 @@ def low_residual(
         scratch[np.uintp(imag + j)] = item(block.low, at + j * ROW + LANES)
     kernel, at = tick % TICKS * TAPS, row * 2 * width
     x, y, result = splat(-z.real), splat(-z.imag), splat(0.0)
-    for j in range(0, width, LANES):
-        c, s = load(window.expected, at + j), load(window.expected, at + width + j)
-        re, im = add_product((splat(0.0), splat(0.0)), c, s, x, y)
+    for j in range(0, width, ROW):
+        real_parts = imaginary_parts = zero_row()
         for tap in range(TAPS):
-            weight = splat(item(block.kernels.low, kernel + tap))
-            re = re + weight * load(scratch, j + tap)
-            im = im + weight * load(scratch, imag + j + tap)
-        result = result + load(window.lags, j) * (re * re + im * im)
+            weight = item(block.kernels.low, kernel + tap)
+            real_parts = add_scaled(real_parts, weight, scratch, j + tap)
+            imaginary_parts = add_scaled(imaginary_parts, weight, scratch, imag + j + tap)
+        (re, later_re), (im, later_im) = halves(real_parts), halves(imaginary_parts)
+        result = result + _squared_miss((re, im), window, at, j, x, y)
+        result = result + _squared_miss((later_re, later_im), window, at, j + LANES, x, y)
     return total(result)
 
 
@@ -98,18 +107,6 @@ def _interpolate_high(block: Block, tick: int, out: Array) -> None:
         store(out, len(out) // 2 + j, im)
 
 
-@inlined
-def _add_low(sums: Any, block: Block, at: int, kernel: int) -> tuple[Any, Any]:
-    weight = splat(item(block.kernels.low, kernel))
-    return sums[0] + weight * load(block.low, at), sums[1] + weight * load(block.low, at + LANES)
-
-
-@inlined
-def _add_high(sums: Any, block: Block, at: int, high: Array, point: int) -> tuple[Any, Any]:
-    x, y = splat(item(high, point)), splat(item(high, len(high) // 2 + point))
-    return add_product(sums, load(block.taps, at), load(block.taps, at + LANES), x, y)
-
-
 @inner_loop
 def bank_residual(
     block: Block, row: int, tick: int, z: complex, scale: Array, overlap: Array, scratch: Array
@@ -121,23 +118,22 @@ def bank_residual(
     _interpolate_high(block, tick, scratch)
     x, y = splat(-z.real * item(scale, row)), splat(-z.imag * item(scale, row))
     count, kernel, stride = block.taps.shape[1], tick % TICKS * TAPS, block.low.shape[1] * ROW
-    result = splat(0.0)
+    weights, result = block.kernels.low, splat(0.0)
     for pack in range(len(block.low)):
         at = pack * stride + (tick // TICKS - BEFORE) * ROW
-        a = b = c = splat(0.0), splat(0.0)  # separate sums, so that none waits for another
+        even = odd = by_real = by_imag = zero_row()  # separate sums, so that none waits
         for tap in range(0, TAPS, 2):
             for line in range(2):
                 prefetch(block.low, at + 2 * stride + (tap + line) * ROW)
-            a = _add_low(a, block, at + tap * ROW, kernel + tap)
-            b = _add_low(b, block, at + (tap + 1) * ROW, kernel + tap + 1)
-        at, point = pack * count * ROW, 0
-        for _ in range(count // 3):
-            a = _add_high(a, block, at, scratch, point)
-            b = _add_high(b, block, at + ROW, scratch, point + TAP_SPACING)
-            c = _add_high(c, block, at + 2 * ROW, scratch, point + 2 * TAP_SPACING)
-            at, point = at + 3 * ROW, point + 3 * TAP_SPACING
+            even = add_scaled(even, item(weights, kernel + tap), block.low, at + tap * ROW)
+            odd = add_scaled(odd, item(weights, kernel + tap + 1), block.low, at + (tap + 1) * ROW)
+        for tap in range(count):
+            at, point = (pack * count + tap) * ROW, tap * TAP_SPACING
+            by_real = add_scaled(by_real, item(scratch, point), block.taps, at)
+            by_imag = add_scaled(by_imag, item(scratch, len(scratch) // 2 + point), block.taps, at)
+        direct, turned = halves(add_rows(add_rows(even, odd), by_real)), halves(by_imag)
         at, norm = (pack * overlap.shape[1] + row) * ROW, load(scale, pack * LANES)
-        measured = (a[0] + b[0] + c[0]) * norm, (a[1] + b[1] + c[1]) * norm
+        measured = (direct[0] - turned[1]) * norm, (direct[1] + turned[0]) * norm
         re, im = add_product(measured, load(overlap, at), load(overlap, at + LANES), x, y)
         result = result + re * re + im * im
     return total(result)

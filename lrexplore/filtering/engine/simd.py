@@ -33,7 +33,7 @@ class _Vector(types.Type):
         super().__init__(name="float32x8")
 
 
-_vector = _Vector()
+vector = _Vector()
 
 
 @register_model(_Vector)
@@ -63,13 +63,13 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature.args[0], *args), align=4)
 
-    return (_vector(array, types.intp), generate) if _is_flat(array) else None
+    return (vector(array, types.intp), generate) if _is_flat(array) else None
 
 
 @intrinsic
 def load_complex(_: Any, array: Any, index: Any) -> Any:
     """Read eight pairs of numbers as `load` would, and return their first and second members."""
-    pair = types.UniTuple(_vector, 2)
+    pair = types.UniTuple(vector, 2)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature.args[0], *args)
@@ -89,7 +89,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature.args[0], *args[:2]), align=4)
 
-    return (types.void(array, types.intp, _vector), generate) if _is_flat(array) else None
+    return (types.void(array, types.intp, vector), generate) if _is_flat(array) else None
 
 
 @intrinsic
@@ -126,7 +126,7 @@ def splat(_: Any, value: Any) -> Any:
         zeros = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [0] * LANES)
         return builder.shuffle_vector(first, empty, zeros)
 
-    return _vector(types.float32), generate
+    return vector(types.float32), generate
 
 
 @intrinsic
@@ -157,7 +157,7 @@ def nonzero_bytes(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def neighbours(_: Any, value: Any) -> Any:
     """Return two vectors: what lies to the left of each lane and to its right, wrapping round."""
-    pair = types.UniTuple(_vector, 2)
+    pair = types.UniTuple(vector, 2)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.VectorType(ir.IntType(32), LANES)
@@ -165,7 +165,7 @@ def neighbours(_: Any, value: Any) -> Any:
         turned = [builder.shuffle_vector(args[0], args[0], order) for order in orders]
         return context.make_tuple(builder, pair, turned)
 
-    return pair(_vector), generate
+    return pair(vector), generate
 
 
 @intrinsic
@@ -175,7 +175,7 @@ def above(_: Any, first: Any, second: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(LANES))
 
-    return types.uint8(_vector, _vector), generate
+    return types.uint8(vector, vector), generate
 
 
 @intrinsic
@@ -183,14 +183,14 @@ def total(_: Any, value: Any) -> Any:
     """Return the sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, width = args[0], LANES
+        summed, width = args[0], LANES
         while width := width // 2:
             kind = ir.VectorType(ir.IntType(32), width)
             halves = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))
-            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, one) for one in halves))
-        return builder.extract_element(vector, ir.IntType(32)(0))
+            summed = builder.fadd(*(builder.shuffle_vector(summed, summed, one) for one in halves))
+        return builder.extract_element(summed, ir.IntType(32)(0))
 
-    return types.float32(_vector), generate
+    return types.float32(vector), generate
 
 
 @intrinsic
@@ -200,7 +200,7 @@ def root(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _call(builder, f"llvm.sqrt.v{LANES}f32", _VECTOR, list(args))
 
-    return _vector(_vector), generate
+    return vector(vector), generate
 
 
 @intrinsic
@@ -210,7 +210,7 @@ def larger(_: Any, first: Any, second: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *args), *args)
 
-    return _vector(_vector, _vector), generate
+    return vector(vector, vector), generate
 
 
 @intrinsic
@@ -221,7 +221,7 @@ def with_bits(_: Any, value: Any) -> Any:
         whole = builder.fptosi(args[0], ir.VectorType(ir.IntType(32), LANES))
         return builder.bitcast(whole, _VECTOR)
 
-    return _vector(_vector), generate
+    return vector(vector), generate
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
@@ -230,14 +230,14 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return getattr(builder, instruction)(*args, flags=["contract"])
 
-        return _vector(_vector, _vector), generate
+        return vector(vector, vector), generate
 
     @overload(symbol)
     def dispatch(first: Any, second: Any) -> Any:
         def apply(first: Any, second: Any) -> Any:
             return operation(first, second)
 
-        return apply if first == _vector and second == _vector else None
+        return apply if first == vector and second == vector else None
 
 
 _define(operator.add, "fadd")
