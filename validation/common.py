@@ -106,3 +106,15 @@ def signals_in(
     wanted = faintest * np.random.default_rng(seed).random(count) ** (-1 / 3)
     snr = np.linalg.norm(optimal_snr(drawn, noise.noise_curves), axis=1)
     return replace(drawn, distance=drawn.distance * snr / wanted)
+
+
+def uniform_in_volume(
+    noise: lx.Simulation, populations: Any, count: int, faintest: float, loudest: float, seed: int
+) -> lx.Injections:
+    """Return injections that are uniform in volume between two network SNRs."""
+    spans = dict.fromkeys(noise.noise_curves, ((noise.start + 8, noise.end - 4),))
+    drawn = draw_injections(populations, count, noise.noise_curves, spans, seed)
+    wanted = np.random.default_rng(seed).uniform(loudest**-3, faintest**-3, count) ** (-1 / 3)
+    snr = np.linalg.norm(optimal_snr(drawn, noise.noise_curves), axis=1)
+    moved = replace(drawn, distance=drawn.distance * snr / wanted, weight=np.zeros(count))
+    return lx.Injections(**moved.columns())

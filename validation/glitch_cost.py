@@ -10,14 +10,12 @@ import lrexplore as lx
 from validation.common import MONTH, Section, mean_with_error, searched
 from validation.realisations import INJECTIONS, SECONDS, SEEDS, heavy_bank, noise, realisations
 
-RUNS = 24
-
 
 def section(folder: Path) -> Section:
     """Write up the cost."""
     tables = []
     for seed, glitchy in zip(
-        SEEDS, realisations(folder, SEEDS[:RUNS], injections=INJECTIONS), strict=False
+        SEEDS, realisations(folder, SEEDS, injections=INJECTIONS), strict=True
     ):
         quiet = replace(noise(folder, seed), glitches=None)
         clean = searched(quiet, bank=heavy_bank(), injections=glitchy.injections, workers=1)
@@ -31,7 +29,7 @@ def section(folder: Path) -> Section:
             tables.append(comparison.table(1 / MONTH, singles=False))
     table = pd.concat(tables).groupby(["trial", "bin"], sort=False)["ratio"].agg(mean_with_error)
     text = (
-        f"Each of {RUNS} stretches of H1 and L1, of {SECONDS:,} s, is searched with and without "
+        f"Each of {len(SEEDS)} stretches of H1 and L1, of {SECONDS:,} s, is searched with and without "
         f"real glitch shapes at the times of real ones, with the same {INJECTIONS} injections. "
         "The glitch prior and test were fitted to other shapes. The table gives VT at one false "
         "alarm a month, counted and without singles, as a share of what `next` has without "

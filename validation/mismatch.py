@@ -5,7 +5,6 @@
 prints the tail of the mismatch distribution, fitted to injections that the check does not use.
 """
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +15,14 @@ import lrexplore as lx
 from lrexplore.arrays import near
 from lrexplore.ranking.signal import xi2_density
 from lrexplore.sensitivity.populations import POPULATIONS
-from lrexplore.sensitivity.sampling import draw_injections
-from lrexplore.simulate.signals import optimal_snr
-from validation.common import MONTH, Section, mean_with_error, searched, simulated_noise
+from validation.common import (
+    MONTH,
+    Section,
+    mean_with_error,
+    searched,
+    simulated_noise,
+    uniform_in_volume,
+)
 from validation.real_glitches import real_glitch_noise
 from validation.realisations import INJECTIONS, SEEDS, realisations
 
@@ -29,13 +33,7 @@ _GLITCH_REACH = 1.0  # s
 
 def loud_run(noise: lx.Simulation, seed: int) -> lx.Run:
     """Search with loud injections that precess and have higher modes, uniform in volume."""
-    spans = dict.fromkeys(noise.noise_curves, ((noise.start + 8, noise.end - 4),))
-    drawn = draw_injections(POPULATIONS["study"][2:], COUNT, noise.noise_curves, spans, seed)
-    wanted = np.random.default_rng(seed).uniform(LOUDEST**-3, FAINTEST**-3, COUNT) ** (-1 / 3)
-    snr = np.linalg.norm(optimal_snr(drawn, noise.noise_curves), axis=1)
-    loud = lx.Injections(
-        **replace(drawn, distance=drawn.distance * snr / wanted, weight=np.zeros(COUNT)).columns()
-    )
+    loud = uniform_in_volume(noise, POPULATIONS["study"][2:], COUNT, FAINTEST, LOUDEST, seed)
     return searched(noise, chirp_mass=(10, 450), injections=loud, workers=1)
 
 
@@ -88,6 +86,8 @@ def found_share(run: lx.Run, glitch_gps: np.ndarray) -> dict[str, object]:
         "of them singles": int(np.sum(~found & single)),
         "found": f"{found.mean():.1%}",
         "below chirp mass 45": f"{found[table['true_chirp_mass'] < 45].mean():.1%}",
+        "45 to 100": f"{found[table['true_chirp_mass'].between(45, 100)].mean():.1%}",
+        "above 100": f"{found[table['true_chirp_mass'] > 100].mean():.1%}",
         "template over true chirp mass": round(
             (table["chirp_mass"] / table["true_chirp_mass"]).median(), 2
         ),
@@ -96,8 +96,8 @@ def found_share(run: lx.Run, glitch_gps: np.ndarray) -> dict[str, object]:
 
 def section(folder: Path) -> Section:
     """Write up the check."""
-    noise = real_glitch_noise(folder, duration=SECONDS, seed=6000)
-    run, glitch_gps = loud_run(noise, 6000), noise.glitch_table()["gps"].to_numpy()
+    noise = real_glitch_noise(folder, duration=SECONDS, seed=SEEDS[0])
+    run, glitch_gps = loud_run(noise, SEEDS[0]), noise.glitch_table()["gps"].to_numpy()
     rankings = {
         "o4": run.rerank("o4"),
         "next without the tail": run.rerank(mismatch_tail=0),
@@ -116,7 +116,10 @@ def section(folder: Path) -> Section:
         "beyond one a month. The tail was fitted to other injections, in Gaussian noise. For "
         "ordinary injections, VT with the tail over VT without it is "
         f"{mean_with_error(pd.Series(ratios))}: the mean of the runs [below](#sensitive-volume), "
-        "with its 95% error."
+        "with its 95% error.\n\n"
+        "The heaviest signals last a cycle or two. One that no template fits has the ξ² of a "
+        "glitch in each detector, and ranks as two coincident glitches do. On another run a wider "
+        "tail, one mismatch shared by the detectors, and a milder glitch test each found no more."
     )
     return Section("Signals that no template fits", text, [pd.DataFrame(rows)])
 

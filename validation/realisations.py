@@ -10,7 +10,7 @@ from validation.common import searched
 from validation.real_glitches import real_glitch_noise
 
 SECONDS = 1024
-SEEDS = range(5000, 5040)
+SEEDS = range(7000, 7040)
 """No constant was chosen on these."""
 INJECTIONS = 500
 BOTH = "H1 and L1, glitches in both"

@@ -295,7 +295,9 @@ def _sample(
             ln_redshift, _, ln_volume = _cosmology()
             window = np.exp(np.interp(np.log(redshift.clip(1e-30)), ln_redshift, ln_volume))
             bounds = bounds.clip(window[:, :1], window[:, 1:])
-        accept = np.minimum(network.snr(population, rows, middle) / _FULL_SNR, 1) ** _ACCEPTANCE_POWER
+        accept = (
+            np.minimum(network.snr(population, rows, middle) / _FULL_SNR, 1) ** _ACCEPTANCE_POWER
+        )
         overhead = replace(rows, response=(rows.response > 0).astype(float))
         nearby = np.minimum(network.snr(population, overhead, middle) / _NEARBY_SNR, 1) ** 6
         return bounds[:, :-1], np.diff(bounds), np.maximum(accept, _NEARBY_SHARE * nearby)

@@ -19,9 +19,9 @@ from lrexplore.coincidence.slides import LOUD_SNR
 _BLOCKS = 64  # of quiet triggers, and as many of loud ones
 _BLOCK_SECONDS = 2
 
-# These two were chosen so that intervals held in 48 runs with real glitch shapes. The validation
+# These two were chosen so that intervals held in 112 runs with real glitch shapes. The validation
 # page checks them on others.
-_GLITCH_SCATTER = 1.8  # standard deviation in ln L
+_GLITCH_SCATTER = 1.4  # standard deviation in ln L
 EXTRAPOLATION_SCATTER = 0.25
 """By this share a threshold's scatter grows, for each factor e in rate beyond the count."""
 
