@@ -187,7 +187,7 @@ class Config:
         "mismatch factor k, uniform in this range; k = 0 is a perfect fit.",
     )
     mismatch_tail: float = _rank(
-        0.44,
+        0.4,
         number(0, 0.99),
         "",
         "Share of signals whose k is not in mismatch_range but exponential, with mean 0.23. It "

@@ -29,10 +29,10 @@ def section(folder: Path) -> Section:
             tables.append(comparison.table(1 / MONTH, singles=False))
     table = pd.concat(tables).groupby(["trial", "bin"], sort=False)["ratio"].agg(mean_with_error)
     text = (
-        f"Each of {len(SEEDS)} stretches of H1 and L1, of {SECONDS:,} s, is searched with and without "
-        f"real glitch shapes at the times of real ones, with the same {INJECTIONS} injections. "
-        "The glitch prior and test were fitted to other shapes. The table gives VT at one false "
-        "alarm a month, counted and without singles, as a share of what `next` has without "
-        "glitches. Each entry is the mean over the stretches, with its 95% error."
+        f"Each of {len(SEEDS)} stretches of H1 and L1, of {SECONDS:,} s, is searched with and "
+        f"without real glitch shapes at the times of real ones, with the same {INJECTIONS} "
+        "injections. The glitch prior and test were fitted to other shapes. The table gives VT "
+        "at one false alarm a month, counted and without singles, as a share of what `next` has "
+        "without glitches. Each entry is the mean over the stretches, with its 95% error."
     )
     return Section("The cost of glitches", text, [table.unstack(sort=False).reset_index()])

@@ -38,7 +38,7 @@ def _bank() -> lx.Bank:
 
 
 def fit_loss(folder: Path) -> float:
-    """Return the likeliest mean loss in ln L, from the model's draws to injections' coincidences."""
+    """Return the likeliest mean loss in ln L, from the model's draws to injections."""
     quiet = noise(folder, _FIT_SEED, seconds=SECONDS)
     injections = uniform_in_volume(quiet, BINARIES, _FIT_INJECTIONS, FAINTEST, np.inf, _FIT_SEED)
     run = searched(quiet, bank=_bank(), injections=injections, workers=1)
@@ -63,7 +63,7 @@ def labelled(folder: Path, seed: int, spacing: float) -> lx.Run:
 
 
 def with_truth(run: lx.Run, preset: str) -> pd.DataFrame:
-    """Return the events of a ranking, whether each is a ``signal``, and noise's ``chance`` of that."""
+    """Return a ranking's events, whether each is a ``signal``, and noise's ``chance`` of it."""
     events, true_gps = run.rerank(preset).events(), run.planted()["true_gps"]
     return events.assign(
         signal=near(events["gps"].to_numpy(), true_gps, REACH),

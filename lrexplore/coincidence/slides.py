@@ -23,12 +23,14 @@ LOUD_SNR = 6.0
 
 # These decide only how precise a count is, and how large a run file. `python -m validation slides`
 # compares the count with that of all slid candidates.
-_KEPT_PER_LOUD_TRIGGER = (
-    128  # in each group, if its ξ² is good; a quarter for each unit of SNR lost
-)
+# A group keeps so many of a loud trigger's if its ξ² is good, and a quarter for each unit of SNR
+# that the reweighting takes.
+_KEPT_PER_LOUD_TRIGGER = 128
 _KEPT_RATE, _FEWEST_KEPT = 2e-4, 64  # of a group's other candidates: per slid second, and at least
 _HIGHEST_USEFUL_SNR = 8.0  # beyond it a louder trigger ranks little higher, being likelier a glitch
 _WHOLE_SLIDES = 32  # of all that an epoch allows, at least so many keep every candidate
+_FULL_SAMPLE = 250_000  # groups times seconds of coincident data, up to which those numbers hold
+_LEAST_SHARE = 1 / 32  # of those numbers, that even the largest search keeps
 
 
 def slide_scheme(seconds: int, detectors: list[str], slack: float) -> tuple[int, float]:
@@ -39,6 +41,15 @@ def slide_scheme(seconds: int, detectors: list[str], slack: float) -> tuple[int,
     return (steps - 1 if steps >= len(detectors) > 1 else 0), seconds / steps
 
 
+def sample_share(groups: int, coincident_seconds: float) -> float:
+    """Return the share of the usual sample that each group and epoch of a search keeps.
+
+    A count needs the loudest few thousand of the whole run, however large it is. So the sample,
+    and the memory and time that ranking it takes, stop growing with the run.
+    """
+    return float(np.clip(_FULL_SAMPLE / max(groups * coincident_seconds, 1), _LEAST_SHARE, 1))
+
+
 def _promise(slid: Candidates, horizon: Array) -> Array:
     """Return a rough ln L, from the reweighted SNRs and the volume that two detectors share."""
     snr = np.minimum(slid.reweighted_trigger_snr, _HIGHEST_USEFUL_SNR)
@@ -47,7 +58,9 @@ def _promise(slid: Candidates, horizon: Array) -> Array:
     return np.sum((snr**2 - 14) / 2, axis=1, where=slid.seen) + 3 * np.log(second_best + 1e-9)
 
 
-def thinned(slid: Candidates, horizon: Array, slid_seconds: float, most_slides: int) -> Candidates:
+def thinned(
+    slid: Candidates, horizon: Array, slid_seconds: float, most_slides: int, share: float
+) -> Candidates:
     """Return those of one group's slid candidates in an epoch that are kept, with their strides.
 
     The candidates of each loud trigger compete among themselves, and all the others among
@@ -59,6 +72,7 @@ def thinned(slid: Candidates, horizon: Array, slid_seconds: float, most_slides: 
         horizon: The group's, for each detector.
         slid_seconds: The length of the epoch times its slides.
         most_slides: How many slides the epoch allows.
+        share: The search's `sample_share`.
     """
     if not len(slid):
         return replace(slid, stride=np.zeros(0, np.int32))
@@ -71,13 +85,13 @@ def thinned(slid: Candidates, horizon: Array, slid_seconds: float, most_slides: 
     rank[order] = 1 + np.arange(len(slid)) - np.searchsorted(contest[order], contest[order])
 
     lost_snr = np.maximum(LOUD_SNR - slid.reweighted_trigger_snr[loudest], 0)
-    kept_whole = np.where(
+    kept_whole = share * np.where(
         is_loud,
         _KEPT_PER_LOUD_TRIGGER / 4**lost_snr,
         max(_KEPT_RATE * slid_seconds, _FEWEST_KEPT),
     )
     # Powers of two, so that a slide that keeps one stride keeps all the smaller ones too.
-    highest = math.floor(math.log2(max(most_slides / _WHOLE_SLIDES, 1)))
+    highest = math.floor(math.log2(max(most_slides / (share * _WHOLE_SLIDES), 1)))
     stride = 1 << np.clip(np.ceil(2 * np.log2(rank / kept_whole)), 0, highest).astype(np.int32)
     return replace(slid, stride=stride)[(slid.trial - 1) % stride == 0]
 

@@ -13,7 +13,7 @@ from lrexplore.arrays import Array
 from lrexplore.bank.bank import Bank
 from lrexplore.bank.grouping import group_bank
 from lrexplore.bank.waveforms import check_in_band, chirp_time
-from lrexplore.coincidence.slides import slide_scheme
+from lrexplore.coincidence.slides import sample_share, slide_scheme
 from lrexplore.conditioning.spectrum import BAND_TOP
 from lrexplore.conditioning.whitening import EDGE, Whitened, condition
 from lrexplore.config import Config
@@ -47,6 +47,7 @@ class Stretch:
     end: int
     slides: int
     slide_step: float
+    sample_share: float
     lead: int
     config: Config
     kept: Budget = field(default_factory=lambda: Budget(0))
@@ -213,6 +214,11 @@ class Plan:
         )
         return math.ceil(1.15 * chirp_time(self.bank.chirp_mass, start[self.group] - 0.5).max())
 
+    @cached_property
+    def sample_share(self) -> float:
+        """The share of the usual sample of slid candidates that this search keeps."""
+        return sample_share(len(self.whole.groups), self.epochs.duration @ (self.epochs.slides > 0))
+
     def stretch(self, epoch: int) -> Stretch:
         """Return one epoch's data."""
         epochs = self.epochs
@@ -225,6 +231,7 @@ class Plan:
             int(epochs.end[epoch]),
             int(epochs.slides[epoch]),
             float(epochs.slide_step[epoch]),
+            self.sample_share,
             self.lead,
             self.config,
             self._whitened,

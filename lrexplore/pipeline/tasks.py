@@ -72,7 +72,9 @@ def _worth_keeping(
     horizon = np.zeros(len(operating))
     horizon[operating] = [engine.horizon.mean() for engine in engines.values()]
     most_slides = round(seconds / stretch.slide_step)
-    slid = thinned(found[found.trial > 0], horizon, seconds * stretch.slides, most_slides)
+    slid = thinned(
+        found[found.trial > 0], horizon, seconds * stretch.slides, most_slides, stretch.sample_share
+    )
     return Candidates.concatenate([found[found.trial == 0], slid])
 
 

@@ -33,9 +33,9 @@ from lrexplore.simulate.injections import Injections
 from lrexplore.simulate.signals import make_injections
 
 _FULL_SNR = 8.0  # sources above it are all accepted
-# The variance of VT is least if the acceptance goes as the root of the chance of being found. Noise,
-# precession and higher modes give that chance a long tail. With a steeper power, the rare faint
-# source that is found has a huge weight, and a campaign without one states too small an error.
+# The variance of VT is least if the acceptance goes as the root of the chance of being found.
+# Noise, precession and higher modes give that chance a long tail. With a steeper power, the rare
+# faint source that is found has a huge weight, and a campaign without one understates its error.
 _ACCEPTANCE_POWER = 5
 _LIMIT_SNR = 4.0  # of the loudest source at the distance limit
 _FLOOR_SHARE = 0.02  # of the injections are spread evenly in volume, whatever their SNR
@@ -295,9 +295,8 @@ def _sample(
             ln_redshift, _, ln_volume = _cosmology()
             window = np.exp(np.interp(np.log(redshift.clip(1e-30)), ln_redshift, ln_volume))
             bounds = bounds.clip(window[:, :1], window[:, 1:])
-        accept = (
-            np.minimum(network.snr(population, rows, middle) / _FULL_SNR, 1) ** _ACCEPTANCE_POWER
-        )
+        snr = network.snr(population, rows, middle)
+        accept = np.minimum(snr / _FULL_SNR, 1) ** _ACCEPTANCE_POWER
         overhead = replace(rows, response=(rows.response > 0).astype(float))
         nearby = np.minimum(network.snr(population, overhead, middle) / _NEARBY_SNR, 1) ** 6
         return bounds[:, :-1], np.diff(bounds), np.maximum(accept, _NEARBY_SHARE * nearby)

@@ -97,7 +97,7 @@ class RankedSlides:
         return self._tally_of(*self._clustered(lowest))
 
     def tally_with_holders(self, gps: Array) -> tuple[Tally, Array]:
-        """Return the `tally`, and for each entry the first of ``gps`` near a trigger of it, or −1."""
+        """Return the `tally`, and the first of ``gps`` near a trigger of each entry, or −1."""
         (rows, added), times = self._clustered(-np.inf), self.store.slid_trigger_gps
         first = np.full(len(times.distinct), len(gps))
         spans = np.searchsorted(times.distinct, gps[:, None] + [-SIGNAL_REACH, SIGNAL_REACH])

@@ -48,7 +48,7 @@ class FitRatio(NamedTuple):
         return (self.floor + odds) / (1 + odds / self.ceiling)
 
 
-FIT_RATIO = FitRatio(floor=0.0333, power=43.9, ceiling=86.8)
+FIT_RATIO = FitRatio(floor=0.0333, power=41.3, ceiling=83.7)
 """Fitted by `validation/glitch_fit.py` to half of the real O3 glitches, and to signals."""
 
 
