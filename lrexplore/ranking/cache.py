@@ -1,9 +1,15 @@
 """A small cache, so that a rerank redoes only what its change touches."""
 
+import pickle
+import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from threading import RLock
 from typing import Any, TypeVar
+from uuid import uuid4
+
+from lrexplore import mapped
+from lrexplore.io.cache import scratch_folder
 
 T = TypeVar("T")
 
@@ -17,7 +23,7 @@ class Cache:
         self._kinds: dict[str, OrderedDict[Hashable, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Cache, (self._size,)
+        return type(self), (self._size,)
 
     def holds(self, kind: str, key: Hashable) -> bool:
         """Return whether the result for ``key`` is among the last few."""
@@ -36,6 +42,30 @@ class Cache:
             if len(results) > self._size:
                 results.popitem(last=False)
             return result
+
+
+class _Stored:
+    """A value in a temporary file of this process, which is deleted along with this object."""
+
+    def __init__(self, value: object) -> None:
+        self._path = scratch_folder() / f"ranked-{uuid4()}"
+        weakref.finalize(self, self._path.unlink, missing_ok=True)
+        try:
+            self._path.write_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+        except OSError as error:
+            raise mapped.no_room(error) from None
+
+    def read(self) -> Any:
+        return pickle.loads(self._path.read_bytes())
+
+
+class CacheOnDisk(Cache):
+    """A `Cache` whose results wait in temporary files, and so take no memory between uses."""
+
+    def get(self, kind: str, key: Hashable, build: Callable[[], T]) -> T:
+        """Return a copy of the result for ``key``, building it if it is not among the last few."""
+        result: T = super().get(kind, key, lambda: _Stored(build())).read()
+        return result
 
 
 class Budget:

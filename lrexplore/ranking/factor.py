@@ -18,6 +18,9 @@ from lrexplore.ranking.place import detector_column
 
 Rows = Array | slice
 
+KEPT_RANKINGS = 3
+"""The values of each term are kept for so many configurations, or passes of removal."""
+
 
 class Factor(Protocol):
     """One additive term of ln L.
@@ -73,7 +76,7 @@ class IndexedCandidates:
     """The runs of rows at the end that repeat earlier ones with fewer detectors."""
     are_draws: bool = False
     """Draws from the noise model have no triggers of their own in the background."""
-    cache: Cache = field(default_factory=lambda: Cache(3))
+    cache: Cache = field(default_factory=lambda: Cache(KEPT_RANKINGS))
     """The last few values of each term."""
     memory: dict[Any, Any] = field(default_factory=dict)
     """Results that outlive one configuration, under keys that say what they depend on."""

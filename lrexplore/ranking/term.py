@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lrexplore.arguments import Model
+from lrexplore.arguments import Model, Seed, generator, sample_size
 from lrexplore.arrays import Array
 from lrexplore.config import Config
 from lrexplore.errors import InputError
@@ -138,3 +138,9 @@ class Term(Model):
         return rows.cache.get(
             cls.term, key, lambda: cls._in_ln_lr(rows, cls._apply_own(inputs, rows))
         )
+
+
+def draw_cells(chance: Array, size: int, seed: Seed) -> tuple[Array, ...]:
+    """Draw ``size`` cells of a table of probabilities, and return their index along each axis."""
+    cells = generator(seed).choice(chance.size, sample_size(size), p=chance.ravel())
+    return np.unravel_index(cells, chance.shape)

@@ -9,7 +9,8 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.coincidence.candidates import Candidates
-from lrexplore.ranking.cache import Cache
+from lrexplore.ranking.cache import Cache, CacheOnDisk
+from lrexplore.ranking.factor import KEPT_RANKINGS
 from lrexplore.ranking.inputs import SharedInputs
 from lrexplore.ranking.likelihood import RankingStatistic, WithSubsets
 from lrexplore.ranking.observation import Observation
@@ -96,11 +97,18 @@ class CandidateStore:
         """The slid candidates that stay ready between rankings: all, unless the run is large."""
         return WithSubsets(self._with_true_times(self._piece_rows[0]), self.observation)
 
+    @cached_property
+    def _piece_caches(self) -> list[Cache]:
+        """The terms of the other pieces, so that a rerank redoes only those that it changes."""
+        return [CacheOnDisk(KEPT_RANKINGS) for _ in self._piece_rows[1:]]
+
     def slide_pieces(self) -> Iterator[tuple[Array, WithSubsets]]:
         """Yield rows of `slides` and their candidates, until all are covered."""
         yield self._piece_rows[0], self.first_piece
-        for rows in self._piece_rows[1:]:
-            yield rows, WithSubsets(self._with_true_times(rows), self.observation)
+        for rows, cache in zip(self._piece_rows[1:], self._piece_caches, strict=True):
+            piece = WithSubsets(self._with_true_times(rows), self.observation)
+            piece.rows.cache = cache
+            yield rows, piece
 
     def prepare(self, statistic: RankingStatistic) -> None:
         """Judge all the triggers that stay ready, in one pass through the record."""

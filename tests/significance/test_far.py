@@ -1,5 +1,7 @@
 """Counted rates, on made-up ranks whose true distribution is known."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,13 @@ from hypothesis import strategies as st
 
 from lrexplore.significance.far import SINGLES_SLOPE, CountedBackground, Tally
 from lrexplore.significance.noise_model import NoiseModel, WeightedRanks, expected_above
-from lrexplore.significance.p_astro import ln_signal_to_noise, p_astro
+from lrexplore.significance.p_astro import (
+    coincidence_density,
+    ln_signal_to_noise,
+    noise_share,
+    p_astro,
+    single_density,
+)
 from lrexplore.significance.slides import cluster_weights
 
 SECONDS, SLIDES, PER_RUN = 1000.0, 500, 40.0
@@ -98,7 +106,8 @@ def test_the_bootstrap_gives_the_scatter_of_a_threshold():
 def test_p_astro_is_the_share_of_signals(expected):
     """With no rate, with the true one, and with one that the run itself refutes."""
     rng, noise = np.random.default_rng(3), background(slides(3)).expected_coincidences
-    signals = WeightedRanks(rng.exponential(12, 50_000), np.full(50_000, 1 / 50_000))
+    draws = WeightedRanks(rng.exponential(12, 50_000), np.full(50_000, 1 / 50_000))
+    signals = partial(single_density, draws)
     p, true = [], []
     for _ in range(60):
         ln_lr = np.append(rng.exponential(1, rng.poisson(PER_RUN)), rng.exponential(12, 15))
@@ -116,3 +125,23 @@ def test_at_a_real_rate_one_outlier_is_not_made_a_signal():
     mean_rate = 0.005 * np.exp(np.log(2) ** 2 / 2)
     odds = 20 * mean_rate
     assert p_astro(outlier, -0.5, 0.005)[0] == pytest.approx(odds / (1 + odds), rel=0.05)
+
+
+def test_coincidences_rank_below_their_draws_by_an_exponential_loss():
+    rng = np.random.default_rng(0)
+    draws = WeightedRanks(rng.normal(20, 3, 400_000), np.full(400_000, 0.5 / 400_000))
+    edges = np.arange(2.0, 22.1, 0.5)
+    counts = np.histogram(draws.ln_lr - rng.exponential(2.0, 400_000), edges)[0]
+    expected = 400_000 * coincidence_density(draws, edges[1:] - 0.25, 2.0)
+    assert np.all(abs(counts - expected) < 4 * np.sqrt(expected) + 0.01 * expected)
+
+
+@given(st.integers(0, 10_000))
+def test_only_louder_candidates_leave_a_candidates_noise(seed):
+    rng = np.random.default_rng(seed)
+    ln_lr, p_signal = np.sort(rng.uniform(0, 10, 6))[::-1], rng.random(6)
+    slid, holder = tally(rng.uniform(0, 10, 80), SLID_TIME), rng.integers(-1, 6, 80)
+    for row, share in enumerate(noise_share(ln_lr, p_signal, slid, holder)):
+        around = abs(slid.ln_lr - ln_lr[row]) < 1.5
+        of_louder = around & (holder >= 0) & (holder < row)
+        assert share == pytest.approx(1 - p_signal[holder[of_louder]].sum() / (around.sum() + 1))

@@ -1,10 +1,12 @@
 """The rule for what is a signal, and what is removed for it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lrexplore as lx
-from lrexplore.significance import assessment
+from lrexplore.ranking.noise.background import Background
+from lrexplore.significance import assessment, store
 from validation import far
 from validation.common import START, YEAR
 
@@ -119,3 +121,29 @@ def test_chirp_like_glitches_that_do_not_coincide_are_no_signals():
     events = far.chirp_glitch_run(0, (60, 50), count=8, seconds=400).events()
     assert len(events) >= 16
     assert events["far_hz"].min() * YEAR > 1 and events["p_astro"].max() < 0.5
+
+
+def test_a_change_that_leaves_the_background_alone_does_not_read_the_record(
+    run, monkeypatch, tmp_path
+):
+    """The slides are ranked in pieces here, as those of a large run are."""
+    expected = run.rerank(mismatch_range=(0.01, 0.2)).events()
+    monkeypatch.setattr(store, "_ROWS_PER_PIECE", len(run.products.store.slides) // 4)
+    run.save(tmp_path / "run.h5")
+    in_pieces = lx.open_run(tmp_path / "run.h5").rerank()
+    in_pieces.events()
+    assert len(list(in_pieces.products.store.slide_pieces())) > 3
+    monkeypatch.delattr(Background, "of")
+    pd.testing.assert_frame_equal(in_pieces.rerank(mismatch_range=(0.01, 0.2)).events(), expected)
+    with pytest.raises(AttributeError):
+        in_pieces.rerank(background_smoothing=2).events()
+
+
+def test_a_large_search_keeps_fewer_slid_candidates_and_counts_as_many(run, monkeypatch):
+    monkeypatch.setattr("lrexplore.coincidence.slides._FULL_SAMPLE", 50)
+    thin = lx.search(run, workers=1, progress=False)
+    assert len(thin.products.store.slides) < len(run.products.store.slides) / 4
+    some, every = (one.ranking.assessment.inclusive.slid for one in (thin, run))
+    for rank, tolerance in ((10, 0.2), (100, 0.35), (1000, 0.35)):
+        level = every.ln_lr[[rank - 1]] - 1e-4
+        assert some.louder(level)[0, 0] == pytest.approx(rank, rel=tolerance)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from lrexplore.arguments import broadcast, number, numbers, positive
 from lrexplore.arrays import Array
-from lrexplore.coincidence.record import thinning_weight
 from lrexplore.config import Config
 from lrexplore.errors import InputError
 from lrexplore.ranking.factor import IndexedCandidates, Rows
@@ -17,7 +16,6 @@ from lrexplore.ranking.inputs import RankingInputs
 from lrexplore.ranking.noise.background import DENSITY_SETTINGS
 from lrexplore.ranking.noise.density import LnDensity, NoiseDensity
 from lrexplore.ranking.place import Place
-from lrexplore.ranking.signal.moments import VARIANTS, ranked_kind
 from lrexplore.ranking.term import Term
 
 _FEWEST_FOR_VARIANCE = 20  # triggers; their quartiles then give it to about a half
@@ -161,9 +159,7 @@ class DensityFromTriggers(Term):
         config, noise = inputs.config, inputs.background.of(place.group, place.column)
         record = noise.triggers(int(inputs.background.period(np.array(place.gps))))
         return cls(
-            record.snr,
-            record.xi2_values[:, VARIANTS.index(ranked_kind(config))],
-            thinning_weight(record.snr, config.snr_threshold),
+            *noise.histogram_columns(record),
             record.gps,
             noise.variance,
             noise.templates,

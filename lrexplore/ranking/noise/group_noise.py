@@ -112,12 +112,15 @@ class GroupNoise:
         record, counts = self._record[within], self._counts_until[within] > self.starts[period]
         return record[counts & self.watched[period, self.epochs.index(record.gps)]]
 
+    def histogram_columns(self, record: Record) -> tuple[Array, Array, Array]:
+        """Return each trigger's SNR, its ranked ξ², and how many triggers it stands for."""
+        xi2 = record.xi2_values[:, VARIANTS.index(ranked_kind(self.config))]
+        return record.snr, xi2, thinning_weight(record.snr, self.config.snr_threshold)
+
     def _built(self, period: int) -> tuple[NoiseDensity, Array]:
         record, config = self.triggers(period), self.config
         density = NoiseDensity(
-            record.snr,
-            record.xi2_values[:, VARIANTS.index(ranked_kind(config))],
-            thinning_weight(record.snr, config.snr_threshold),
+            *self.histogram_columns(record),
             self.variance,
             self.templates,
             self.chirp_mass,

@@ -8,14 +8,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrexplore.arguments import Seed, broadcast, generator, indices, number, positive, sample_size
+from lrexplore.arguments import Seed, broadcast, indices, number, positive
 from lrexplore.arrays import Array
 from lrexplore.errors import InputError
 from lrexplore.ranking.factor import IndexedCandidates, Rows
 from lrexplore.ranking.inputs import RankingInputs
 from lrexplore.ranking.noise.rates import chance_rates, checked_rates
 from lrexplore.ranking.place import Place
-from lrexplore.ranking.term import Term
+from lrexplore.ranking.term import Term, draw_cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,7 @@ class NoiseRate(Term):
     def sample(self, size: int, seed: Seed = None) -> tuple[Array, Array]:
         """Draw the group and the epoch of ``size`` noise candidates."""
         chance = self._table * np.outer(self.duration, self.templates)  # type: ignore[arg-type]
-        cells = generator(seed).choice(chance.size, sample_size(size), p=chance.ravel())
-        epoch, group = np.unravel_index(cells, chance.shape)
+        epoch, group = draw_cells(chance, size, seed)
         return group, epoch
 
     @classmethod

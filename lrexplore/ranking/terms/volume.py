@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrexplore import mapped
-from lrexplore.arguments import Seed, broadcast, generator, indices, numbers, positive, sample_size
+from lrexplore.arguments import Seed, broadcast, indices, numbers, positive
 from lrexplore.arrays import Array
 from lrexplore.detectors.geometry import detector_name
 from lrexplore.errors import InputError
@@ -18,7 +18,7 @@ from lrexplore.ranking.inputs import RankingInputs
 from lrexplore.ranking.observation import Observation
 from lrexplore.ranking.place import Place
 from lrexplore.ranking.signal.detectors import NetworkVolumes, checked_threshold, set_volumes
-from lrexplore.ranking.term import Term
+from lrexplore.ranking.term import Term, draw_cells
 from lrexplore.ranking.terms.population import TemplatePrior
 
 
@@ -128,8 +128,7 @@ class SignalVolume(Term):
     def sample(self, size: int, seed: Seed = None) -> tuple[Array, Array]:
         """Draw the template and the epoch of ``size`` detectable signals."""
         chance = self.duration[:, None] * self.volume * self.prior.share / self._total
-        cells = generator(seed).choice(chance.size, sample_size(size), p=chance.ravel())
-        epoch, template = np.unravel_index(cells, chance.shape)
+        epoch, template = draw_cells(chance, size, seed)
         return template, epoch
 
     @classmethod
