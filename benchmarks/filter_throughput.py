@@ -4,11 +4,13 @@ Both get the same templates, noise, lower frequency and SNR threshold of 4. PyCB
 waveforms for free, the best of several segment lengths, and the lowest sample rate at which the
 templates keep 99.5% of their SNR; it only thresholds and clusters. Our rate includes peak
 interpolation and both ξ². Each time is the least of three. The last line is the ratios as JSON.
+With `matchedfilter` installed, its rates are given too; ratio_peer.py says what it computes.
 With --accuracy, each group is also compared with the plain filter.
 """
 
 import json
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pycbc.fft
@@ -148,6 +150,22 @@ def accuracy(engine: Engine, data: Whitened, bank: lx.Bank) -> str:
     return f"{', '.join(parts)} (worst of those {errors[errors < 0.005].max():.2%}); {extra} extra"
 
 
+def compare_with_peer(engine: Engine, data: Whitened) -> None:
+    """Print the rates of `matchedfilter`, each with ours as measured straight after it."""
+    from ratio_peer import peer_rate
+
+    span, work = (START, START + SPAN), len(engine.filters.group) * SPAN
+    peaks = np.mean(engine.triggers(data, *span).snr > 0)
+    for kind in ("flat", "hierarchical"):
+        peer = peer_rate(engine, data, *span, kind)
+        ours = work / cpu_seconds(lambda: engine.triggers(data, *span))
+        print(
+            f"  {kind:12} {peer.rate:10,.0f}  (matchedfilter, {peer.block} s blocks; it finds "
+            f"{peer.peaks / peaks:.0%} as many peaks); ours is {ours / peer.rate:.2f} × that",
+            flush=True,
+        )
+
+
 def measure(name: str) -> float:
     """Print one case's figures, and return the ratio of the two rates."""
     bank = group_near(*CASES[name])
@@ -186,6 +204,8 @@ def measure(name: str) -> float:
         sep="\n",
         flush=True,
     )
+    if find_spec("matchedfilter"):
+        compare_with_peer(engine, data)
     if "--accuracy" in sys.argv:
         print(f"  accuracy     {accuracy(engine, data, bank)}", flush=True)
     return ours / theirs

@@ -17,7 +17,8 @@ from timing import watch
 
 import lrexplore as lx
 from lrexplore.coincidence.record_on_disk import collect, pieces_of
-from lrexplore.results.runfile import Stored, read_run, write_run
+from lrexplore.coincidence.slides import sample_share
+from lrexplore.results.runfile import Stored, write_run
 from lrexplore.significance.store import CandidateStore
 
 COMMAND = [sys.executable, "-m", "lrexplore"]
@@ -31,6 +32,16 @@ lx.search(noise, bank=bank, workers=workers, output=sys.argv[4], progress=False)
 RANK = """
 import sys, lrexplore as lx
 lx.open_run(sys.argv[1]).rerank(workers=int(sys.argv[2])).events()
+"""
+RANK_TWICE = """
+import sys, time, lrexplore as lx
+run, seconds = lx.open_run(sys.argv[1]), []
+for mismatch_range in ((0.001, 0.3), (0.001, 0.2)):
+    began = time.process_time()
+    run.rerank(mismatch_range=mismatch_range).events()
+    seconds.append(time.process_time() - began)
+first, second = seconds
+print(f"CPU s: first {first:.1f}, second {second:.1f}, {second / first:.2f} ×", file=sys.stderr)
 """
 HOUR_SECONDS = 18_000
 HOUR = """
@@ -91,10 +102,12 @@ def growth(folder: Path) -> None:
 def repeated(run: lx.Run, times: int = 1, banks: int = 1) -> lx.Run:
     """Return a run merged from copies of ``run``: moved in time, or with their masses nudged.
 
-    The copies in time share out its slides, as the epochs of one long search would.
+    The copies share out its slid candidates, as the epochs and groups of one large search would.
     """
     store, copies = run.products.store, []
-    old, kept = store.observation, max(store.slide_count // times, 1)
+    old = store.observation
+    share = sample_share(len(old.group_sizes) * banks, old.live_time * times)
+    kept = max(int(old.epochs.slides.max() * share), 1)
     for step, nudge in product(range(times), range(banks)):
         shift = step * int(old.epochs.end[-1] - old.epochs.start[0])
         start, end = old.epochs.start + shift, old.epochs.end + shift
@@ -134,21 +147,16 @@ def ranking(folder: Path) -> None:
 
 
 def hour(folder: Path) -> None:
-    """Search with both shipped banks as separate jobs, merge them, and rerank in two ways."""
+    """Search with both shipped banks as separate jobs, merge them, and rerank twice."""
     jobs, merged = {bank: folder / f"{bank}.h5" for bank in ("bbh", "bns")}, folder / "both.h5"
     for bank, path in jobs.items():
         show(f"search with {bank}", [sys.executable, "-c", HOUR, HOUR_SECONDS, bank, path])
     show("merge, two workers", [*COMMAND, "merge", *jobs.values(), "-o", merged, "--workers", 2])
-    events = []
-    for workers in (1, 2):
-        output = folder / "o4.h5"
-        command = [*COMMAND, "rerank", merged, "-o", output, "--config", "o4", "--workers", workers]
-        show(f"rerank, {workers} worker(s)", command)
-        events.append(read_run(output, with_record=False).events)
-    print(f"the two rerankings are {'equal' if events[0].equals(events[1]) else 'NOT equal'}")
+    show("open, and rerank with two mismatch ranges", [sys.executable, "-c", RANK_TWICE, merged])
     run = lx.open_run(merged)
     work = len(run.bank) * run.live_time * len(run.detectors)
     print(f"{run}: {work:.3g} template-seconds, {merged.stat().st_size / 1e9:.2f} GB")
+    print(f"{len(run.products.store.slides):,} slid candidates")
     print("CPU seconds:", {k: round(v) for k, v in run.provenance["cpu_seconds"].items()})
     print(run.planted()[["true_chirp_mass", "rank", "detectors", "snr_net", "ln_lr", "far_hz"]])
     print(run.events().head(12)[["gps", "detectors", "chirp_mass", "snr_net", "ln_lr", "far_hz"]])

@@ -3,7 +3,7 @@
 import os
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 import psutil
@@ -19,10 +19,12 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times[1:])
 
 
-def command_cpu_seconds(command: Sequence[object]) -> float:
-    """Run a command on one thread, and return its CPU time."""
-    before, variables = os.times(), os.environ | {"OMP_NUM_THREADS": "1"}
-    subprocess.run(list(map(str, command)), env=variables, check=True)
+def command_cpu_seconds(
+    command: Sequence[object], variables: Mapping[str, str] | None = None
+) -> float:
+    """Run a command on one thread, with further environment variables. Return its CPU time."""
+    before, environment = os.times(), {**os.environ, "OMP_NUM_THREADS": "1", **(variables or {})}
+    subprocess.run(list(map(str, command)), env=environment, check=True, stdout=subprocess.DEVNULL)
     after = os.times()
     return sum(after[2:4]) - sum(before[2:4])  # the children's user and system times
 

@@ -13,16 +13,20 @@
     Filtering with and without the follow-up of candidates.
 ``student``
     32 s of two detectors with ``bbh``: a first search, one of other data, and four stretches.
+``release``
+    The student's second search and `lrexplore demo`, against release 0.3.0 from the git history.
 ``compile``
     A small search with no compiled kernels, against the same search again.
 
 Each part takes one to three minutes, on one core. Each search also checks the forecast of time.
 """
 
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable
@@ -38,6 +42,7 @@ import lrexplore as lx
 
 SECONDS, TEMPLATES, RATE = 2400, 500, 4096
 START = 1_240_000_000
+RELEASE = "ed07377"
 CASES = {"bns": ("bns", 1.219), "bbh": ("bbh", 8.7)}
 """The shipped bank, and the chirp mass around which its templates are taken."""
 PYCBC_SEGMENTS = {"bns": (1024, 176), "bbh": (256, 16)}
@@ -234,6 +239,32 @@ def student(folder: Path) -> None:
     print(f"  first {first:.1f} s, second {second:.1f} s, each of four together {many:.1f} s")
 
 
+def against_release(folder: Path) -> None:
+    """Print the CPU time of what a newcomer runs, with this code and with `RELEASE`'s."""
+    here, earlier = Path(__file__).parents[1], folder / "release"
+    archive = subprocess.run(
+        ["git", "-C", here, "archive", RELEASE], check=True, stdout=subprocess.PIPE
+    ).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(earlier, filter="data")
+    first, second = (frames(folder, 32, START + later) for later in (0, 1000))
+    commands = {
+        "first search": ["search", *first],
+        "second search": ["search", *second],
+        "demo": ["demo"],
+    }
+    for name, arguments in commands.items():
+        seconds = []
+        for code in (here, earlier):
+            variables = {"PYTHONPATH": str(code), "LREXPLORE_CACHE": str(folder / code.name / "c")}
+            options = "-o", folder / "run.h5", "--workers", 1, "--quiet"
+            command = [sys.executable, "-P", "-m", "lrexplore", *arguments, *options]
+            seconds.append(command_cpu_seconds(command, variables))
+        if name != "first search":  # which compiles, and fills the cache of waveforms
+            now, then = seconds
+            print(f"  {name}: {now:.1f} s against {then:.1f} s, {now / then:.2f} ×", flush=True)
+
+
 def compile_time(folder: Path) -> None:
     """Print how much longer the first search after installing takes."""
     small = *frames(folder, 32), "--bank", "demo", "--chirp-mass", 20, 30
@@ -249,6 +280,7 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "rate-bbh": partial(share_of_inner_loop, case="bbh"),
     "follow-up": follow_up,
     "student": student,
+    "release": against_release,
     "compile": compile_time,
 }
 

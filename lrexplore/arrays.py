@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -21,17 +22,23 @@ def near(gps: Array, times: Any, reach: float) -> Array:
     return np.searchsorted(times, gps + reach) > np.searchsorted(times, gps - reach)
 
 
+@cache
+def _field_names(table: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(table))
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A dataclass whose array fields share their first axis. Other fields describe all rows."""
 
     def columns(self) -> dict[str, Array]:
         """Return the array fields by name."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        values = ((name, getattr(self, name)) for name in _field_names(type(self)))
+        return {name: value for name, value in values if isinstance(value, np.ndarray)}
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns().values())))
+        values = (getattr(self, name) for name in _field_names(type(self)))
+        return len(next(value for value in values if isinstance(value, np.ndarray)))
 
     def __getitem__(self, rows: Array | slice | list[int]) -> Self:
         """Select rows by a mask, a slice or an array of indices."""

@@ -37,6 +37,14 @@ def band(frequency: Array, f_low: float, f_high: float) -> Array:
     return weight
 
 
+@lru_cache(maxsize=8)
+def band_on_grid(bins: int, seconds: int, f_low: float, f_high: float) -> Array:
+    """Return `band` at so many multiples of 1/``seconds`` Hz. It is shared, and so read-only."""
+    weight = band(np.arange(bins) / seconds, f_low, f_high)
+    weight.flags.writeable = False
+    return weight
+
+
 @lru_cache(maxsize=12)
 def _turns(rows: int, columns: int) -> Array:
     step = 2 * np.pi / (rows * columns)

@@ -13,7 +13,7 @@ from lrexplore.conditioning.inpainting import inpainted, joined, whitened_around
 from lrexplore.conditioning.spectrum import (
     BAND_TOP,
     Whitener,
-    band,
+    band_on_grid,
     fade,
     resample,
     usable_psd,
@@ -86,8 +86,8 @@ class Whitened:
         """Return the gated data's transform up to ``rate`` Hz, times W and the band's weight."""
         samples, seconds = self.cut(start, end), end - start
         apply_gates(samples, start, self.rate, gates)
-        weight = band(np.arange(seconds * rate) / seconds, f_low, 2 * BAND_TOP * rate)
-        weight *= self.whitener.response(seconds)[: len(weight)]
+        weight = band_on_grid(seconds * rate, seconds, f_low, 2 * BAND_TOP * rate)
+        weight = weight * self.whitener.response(seconds)[: len(weight)]
         return fft.rfft(samples)[: len(weight)] * weight.astype(np.float32)
 
     @property

@@ -5,13 +5,14 @@ ones describe blips and tomtes (Bondarescu et al. 2023, arXiv:2309.06594). Narro
 sine-Gaussians, which fit the arches of scattered light piece by piece.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
 from lrexplore.arrays import Array
-from lrexplore.conditioning.spectrum import BAND_TOP, band
+from lrexplore.conditioning.spectrum import BAND_TOP, band_on_grid
 from lrexplore.conditioning.whitening import Whitened
 
 BINS_PER_SECOND = 16
@@ -34,24 +35,34 @@ _SPACING = 1.0  # between centres, in widths; a shape midway keeps 97% of its SN
 _LAGS = ((0.25, 0.0625), (0.75, 0.25))
 
 
+@lru_cache(maxsize=15)
+def _shapes(family: _Family, seconds: int, f_low: float, bins: int) -> list[tuple[slice, Array]]:
+    """Return the frequency bins and the amplitude of each shape of a family."""
+    size, shapes = seconds * family.rate, []
+    for ln_centre in np.arange(
+        np.log(_LOWEST_CENTRE * f_low), np.log(family.top), _SPACING * family.width
+    ):
+        first = int(max(np.exp(ln_centre - 3.5 * family.width), f_low - 1) * seconds)
+        own = slice(first, min(first + size, bins))
+        ln_frequency = np.log(np.arange(own.start, own.stop, dtype=np.float32) / seconds)
+        offset = (ln_frequency - np.float32(ln_centre)) / np.float32(family.width)
+        shapes.append((own, np.exp(-np.minimum(offset**2 / 2, 30))))
+    return shapes
+
+
 def _loudest(
     spectrum: Array, whitened: Array, seconds: int, f_low: float, family: _Family
 ) -> Array:
     """Return the highest SNR² of a family of shapes in each bin of time."""
-    size, best = seconds * family.rate, np.zeros(seconds * BINS_PER_SECOND, np.float32)
-    for ln_centre in np.arange(
-        np.log(_LOWEST_CENTRE * f_low), np.log(family.top), _SPACING * family.width
-    ):
-        lowest = max(np.exp(ln_centre - 3.5 * family.width), f_low - 1)
-        bins = slice(int(lowest * seconds), min(int(lowest * seconds) + size, len(spectrum)))
-        ln_frequency = np.log(np.arange(bins.start, bins.stop, dtype=np.float32) / seconds)
-        offset = (ln_frequency - np.float32(ln_centre)) / np.float32(family.width)
-        shape = np.exp(-np.minimum(offset**2 / 2, 30)) * whitened[bins]
+    shapes = _shapes(family, seconds, f_low, len(spectrum))
+    products = np.zeros((len(shapes), seconds * family.rate), np.complex64)
+    for product, (bins, amplitude) in zip(products, shapes, strict=True):
+        shape = amplitude * whitened[bins]
         if (norm := np.linalg.norm(shape)) > 0:
-            snr = fft.ifft(spectrum[bins] * (shape / norm), size, norm="forward")
-            power = (snr.real**2 + snr.imag**2).reshape(len(best), -1)
-            np.maximum(best, power.max(axis=1), out=best)
-    return best
+            product[: len(shape)] = spectrum[bins] * (shape / norm)
+    snr = fft.ifft(products, norm="forward", overwrite_x=True)
+    power = np.max(snr.real**2 + snr.imag**2, axis=0, initial=0)
+    return power.reshape(seconds * BINS_PER_SECOND, -1).max(axis=1)
 
 
 class Transients:
@@ -62,7 +73,7 @@ class Transients:
         spectrum = fft.rfft(data.cut(self.start, self.start + seconds))
         spectrum *= np.float32(np.sqrt(2 / (seconds * data.rate)))  # so that ⟨|z|²⟩ = 2
         response = data.whitener.response(seconds)
-        weight = band(np.arange(len(spectrum)) / seconds, f_low, BAND_TOP * data.rate)
+        weight = band_on_grid(len(spectrum), seconds, f_low, BAND_TOP * data.rate)
         whitened = (weight * response / response.max()).astype(np.float32)
         fits = []
         for families, (before, after) in zip((_BLIPS, _ARCHES), _LAGS, strict=True):

@@ -5,7 +5,6 @@ Zero-lag, slid and injected candidates all pass through `FollowUp`.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -32,13 +31,14 @@ class FollowUp:
 
     def __init__(self, data: Mapping[str, Whitened], start: int, end: int, config: Config) -> None:
         self.data, self.start, self.end, self.config = data, start, end, config
+        self._transients: dict[str, Transients] = {}
 
-    @cached_property
-    def _transients(self) -> dict[str, Transients]:
-        return {
-            name: Transients(one, self.start, self.end, self.config.f_low)
-            for name, one in self.data.items()
-        }
+    def _glitch_snr(self, detector: str, gps: Array) -> Array:
+        """Return the SNR of the glitch shapes. A detector is fitted when it first has a trigger."""
+        if detector not in self._transients:
+            span = self.start, self.end, self.config.f_low
+            self._transients[detector] = Transients(self.data[detector], *span)
+        return self._transients[detector](gps)
 
     def __call__(self, candidates: Candidates, engines: Mapping[str, Engine]) -> Candidates:
         """Return one group's candidates with `glitch_snr` and `subthreshold` filled in."""
@@ -48,8 +48,8 @@ class FollowUp:
         bank = next(iter(engines.values())).filters.group.bank
         if len(candidates) and bank.chirp_mass.max() >= LIGHTEST_FITTED:
             for name, column in zip(self.data, columns, strict=True):
-                seen = candidates.seen[:, column]
-                glitch_snr[seen, column] = self._transients[name](gps[seen, column])
+                if (seen := candidates.seen[:, column]).any():
+                    glitch_snr[seen, column] = self._glitch_snr(name, gps[seen, column])
 
         ln_b = np.zeros(len(candidates), np.float32)
         wanted = ~candidates.seen[:, columns].all(axis=1)

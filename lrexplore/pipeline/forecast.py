@@ -27,6 +27,9 @@ _INJECTION = 0.010
 # For the whole search:
 _FIXED = 1.3  # loading the kernels, the first ranking and the details
 
+_SLID_ROWS = 2.5  # slid candidates kept for each group and second, in a full sample
+_SLID_COPIES = 3  # held at once, while they are joined and sorted
+
 _BLOCK = 6.0  # s searched by a typical block, which takes one set of tables
 _MOST_CUTS = 9  # sets of tables that the longest templates need at the start of a segment
 
@@ -86,13 +89,15 @@ def forecast(plan: Plan, workers: int, injections: int) -> Forecast:
     wall = _slowness() * (shared / workers + alone)
 
     seconds = float(epochs.duration @ epochs.operating.sum(axis=1))
-    slid = float(epochs.duration @ epochs.slides)
-    size = 0.63 * templates * seconds + 1.4e-3 * templates * slid + 1000 * injections + 1e7
+    coincident = float(epochs.duration @ (epochs.slides > 0))
+    slid_rows = _SLID_ROWS * plan.sample_share * len(plan.whole.groups) * coincident
+    slid_bytes = slid_rows * (28 + 32 * len(plan.detectors))
+    size = 0.63 * templates * seconds + slid_bytes + 1000 * injections + 1e7
     # Ranking holds the slides, and tables by epoch and group. A worker holds one epoch, and the
     # waveforms of up to 16,000 templates.
     tables = 80 * len(epochs) * len(plan.whole.groups) * 2 ** len(plan.detectors)
     worker = 3.5e8 + 2e4 * min(templates, 16_000)
-    memory = 4e8 + worker * workers + 4e-3 * templates * slid + tables + 2e3 * templates
+    memory = 4e8 + worker * workers + _SLID_COPIES * slid_bytes + tables + 2e3 * templates
     text = (
         f"{templates:,} templates in {seconds:,.0f} s of detector data: expect about "
         f"{wall / 60:,.1f} min on {workers} worker(s), {memory / 1e9:.1f} GB of memory and "

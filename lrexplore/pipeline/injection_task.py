@@ -12,7 +12,7 @@ from lrexplore.bank.nearness import approximate_match
 from lrexplore.bank.waveforms import Waveforms, sample_waveforms, waveform
 from lrexplore.coincidence.candidates import Candidates
 from lrexplore.coincidence.finding import find_candidates
-from lrexplore.conditioning.spectrum import BAND_TOP, band, round_length
+from lrexplore.conditioning.spectrum import BAND_TOP, band_on_grid, round_length
 from lrexplore.conditioning.whitening import Whitened
 from lrexplore.config import Config
 from lrexplore.filtering.engine.engine import Engine
@@ -93,8 +93,8 @@ class _Injector:
         spectra = signal_spectra(
             injections, row, self.data, end - seconds, seconds, config.sample_rate, config.f_low
         )
-        frequency = np.arange(seconds * config.sample_rate // 2 + 1) / seconds
-        searched = band(frequency, config.f_low, BAND_TOP * config.sample_rate)
+        bins = seconds * config.sample_rate // 2 + 1
+        searched = band_on_grid(bins, seconds, config.f_low, BAND_TOP * config.sample_rate)
         snr = np.zeros(len(self.stretch.detectors), np.float32)
         for name, data in self.data.items():
             whitened = spectra[name] * (searched * data.whitener.response(seconds))

@@ -51,8 +51,11 @@ class WorkSpace(NamedTuple):
 
 @lru_cache(maxsize=4)
 def _snr_memory(packs: int, size: int, thread: int) -> Array:
-    """Return memory for a block's SNR. A Dask worker may filter in several threads at once."""
-    return aligned_zeros(packs, size, ROW)
+    """Return memory for a block's SNR. A Dask worker may filter in several threads at once.
+
+    The spare rows keep one instant of all the packs from competing for the same place in the cache.
+    """
+    return aligned_zeros(packs, size + TAPS + 1, ROW)
 
 
 def work_space(packs: Packs, tables: Tables, step: int) -> WorkSpace:
