@@ -46,6 +46,8 @@ def section(folder: Path) -> Section:
         "768 s of noise with real glitch shapes, at four times their rate, is searched as usual, "
         "with the eighth of that sample that a large run keeps, and keeping every slid candidate. "
         "The table gives the sample's count over the true count, at the ln L of the 1st to the "
-        "10,000th loudest slid candidate. The sampling's constants were chosen on other seeds."
+        "10,000th loudest slid candidate. So short a run is a harsh test of the eighth: a large "
+        "one sums hundreds of times as many groups and epochs. The sampling's constants were "
+        "chosen on other seeds."
     )
     return Section("The sample of slid candidates", text, [pd.DataFrame(rows)])

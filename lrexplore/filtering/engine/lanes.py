@@ -1,7 +1,7 @@
 """An inverse FFT of eight templates at once, one in each SIMD lane.
 
 A *pack* is a float32 array [sample, 16]: the real parts of eight templates, then their imaginary
-parts, one cache line a sample. No lane ever talks to another, so the transform needs no shuffles,
+parts, one cache line a sample. No lane ever talks to another, so `rows` can take all eight at once,
 and all the SNRs of one instant lie side by side, as the peak search and bank-ξ² want them.
 Spectra are held in bit-reversed order, which spares the transform its reordering pass.
 """
