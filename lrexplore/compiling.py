@@ -83,8 +83,6 @@ def _parts(value: Any, seen: set[int]) -> Iterator[object]:
         elif hasattr(value, "_defn"):
             # An intrinsic. Its file may define types and operators, which no kernel names.
             yield Path(inspect.getfile(value._defn)).read_bytes()
-            for cell in value._defn.__closure__ or ():  # the arguments that it was made with
-                yield from _parts(cell.cell_contents, seen)
         elif isinstance(value, type) and hasattr(value, "_fields"):
             yield value.__module__, value.__name__, value._fields
             yield from _parts(tuple(inspect.get_annotations(value).values()), seen)

@@ -21,6 +21,7 @@ from lrexplore.filtering.engine.peaks import (
     screen_whole_band,
 )
 from lrexplore.filtering.engine.residuals import bank_residual, low_residual, whole_residual
+from lrexplore.filtering.engine.rows import store_row
 from lrexplore.filtering.engine.simd import (
     LANES,
     NO_ALLOCATION,
@@ -97,8 +98,7 @@ def _shared_series(
     for at in range(half):
         a = times(packs.high, 2 * at * ROW, spectrum, 2 * at)
         b = times(packs.high, (2 * at + 1) * ROW, spectrum, 2 * at + 1)
-        store(pack, at * ROW, a[0] + b[0])
-        store(pack, at * ROW + LANES, a[1] + b[1])
+        store_row(pack, at * ROW, a + b)
     correlate(packs.ones, pack, pack, packs.twiddles, high[0], loud)  # its flags are not used
     running = 0.0
     for at in range(half):

@@ -1,7 +1,7 @@
 """An inverse FFT of eight templates at once, one in each SIMD lane.
 
 A *pack* is a float32 array [sample, 16]: the real parts of eight templates, then their imaginary
-parts, one cache line a sample. No lane ever talks to another, so `rows` can take all eight at once,
+parts, one cache line a sample. No lane ever talks to another, so the transform takes whole `rows`,
 and all the SNRs of one instant lie side by side, as the peak search and bank-ξ² want them.
 Spectra are held in bit-reversed order, which spares the transform its reordering pass.
 """
@@ -14,16 +14,16 @@ import numpy as np
 
 from lrexplore.arrays import Array
 from lrexplore.compiling import kernel
-from lrexplore.filtering.engine.rows import ROW, join_transforms, start_transforms
+from lrexplore.filtering.engine.rows import ROW, filled_row, halves, load_row, store_row, times_i
 from lrexplore.filtering.engine.simd import (
     LANES,
     NO_ALLOCATION,
+    above,
     inlined,
     item,
     load,
     load_complex,
     prefetch,
-    splat,
     store,
 )
 
@@ -62,16 +62,57 @@ def twiddles(size: int) -> Array:
 
 
 @inlined
-def times(pack: Array, at: int, factors: Array, which: int) -> tuple[Any, Any]:
-    """Return a pack's sample at a flat index times one of the ``factors`` [row, 2]."""
-    x, y = load(pack, at), load(pack, at + LANES)
-    c, s = splat(item(factors, 2 * which)), splat(item(factors, 2 * which + 1))
-    return x * c - y * s, x * s + y * c
+def times(pack: Array, at: int, factors: Array, which: int) -> Any:
+    """Return a pack's row at a flat index times one of the ``factors`` [row, 2]."""
+    row = load_row(pack, at)
+    real, imag = filled_row(item(factors, 2 * which)), filled_row(item(factors, 2 * which + 1))
+    return row * real + times_i(row) * imag
 
 
-_start_8, _start_16 = start_transforms(8), start_transforms(16)
-_join_4, _join_16 = (join_transforms(count, screened=False) for count in (4, 16))
-_finish = join_transforms(4, screened=True)
+@inlined
+def _put(pack: Array, at: int, row: Any) -> Any:
+    store_row(pack, at, row)
+    real, imag = halves(row)
+    return real * real + imag * imag  # the compiler drops it where it is not used
+
+
+@inlined
+def _butterfly(out: Array, at: int, step: int, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Store the four outputs, and return their squared magnitudes."""
+    even, odd, difference, turned = a + b, c + d, a - b, times_i(c - d)
+    return (
+        _put(out, at, even + odd),
+        _put(out, at + step, difference + turned),
+        _put(out, at + 2 * step, even - odd),
+        _put(out, at + 3 * step, difference - turned),
+    )
+
+
+@inlined
+def _join(out: Array, start: int, j: int, quarter: int, table: Array) -> Any:
+    """Combine sample ``j`` of four neighbouring transforms of ``quarter`` samples."""
+    at, step, row = (start + j) * ROW, quarter * ROW, 3 * (quarter + j)
+    a = load_row(out, at)
+    b = times(out, at + step, table, row + 1)
+    c = times(out, at + 2 * step, table, row)
+    d = times(out, at + 3 * step, table, row + 2)
+    return _butterfly(out, at, step, a, b, c, d)
+
+
+@inlined
+def _start(spectrum: Array, filters: Array, out: Array, index: int, even: bool) -> None:
+    """Turn four products into one transform of four samples if ``even``, or else two of two."""
+    at = index * ROW
+    a, b = times(filters, at, spectrum, index), times(filters, at + ROW, spectrum, index + 1)
+    c = times(filters, at + 2 * ROW, spectrum, index + 2)
+    d = times(filters, at + 3 * ROW, spectrum, index + 3)
+    if even:
+        _butterfly(out, at, ROW, a, b, c, d)
+    else:
+        _put(out, at, a + b)
+        _put(out, at + ROW, a - b)
+        _put(out, at + 2 * ROW, c + d)
+        _put(out, at + 3 * ROW, c - d)
 
 
 @kernel(**NO_ALLOCATION)
@@ -83,31 +124,32 @@ def correlate(
     ``spectrum`` is [bin, 2] and shared by the lanes. Its length is a power of two from 256.
     Each sample's byte in ``loud`` gets the lanes whose squared magnitude exceeds ``limit``.
     """
-    size, lowest = len(spectrum), load(limit, 0)
-    first = 16 if size & 0x55555555 != 0 else 8  # so that what is left is a power of four
-    leaf = min(16 * first, size // 4)
+    size = len(spectrum)
+    even = size & 0x55555555 != 0  # a power of four
+    leaf = 64 if even else 32
     # Depth first, so that most passes stay in the first-level cache. While a leaf is finished,
     # the next one's filters and output are fetched.
     for last in range(leaf, size + 1, leaf):
-        for index in range(last - leaf, last, first):
-            if first == 16:
-                _start_16(spectrum, filters, out, table, index)
-            else:
-                _start_8(spectrum, filters, out, table, index)
-        quarter = first
-        if leaf == 16 * first:
-            for j in range(first):
-                for line in range(16):
-                    prefetch(filters, (last + 16 * j + line) * ROW)
-                    prefetch(out, (last + 16 * j + line) * ROW)
-                _join_16(out, table, loud, lowest, last - leaf, j, first)
-            quarter = leaf
+        for index in range(last - leaf, last, 4):
+            _start(spectrum, filters, out, index, even)
+        quarter = leaf // 16
+        for ahead in (filters, out):
+            for start in range(last - leaf, last, 4 * quarter):
+                for j in range(quarter):
+                    for line in range(4):
+                        prefetch(ahead, (start + leaf + 4 * j + line) * ROW)
+                    _join(out, start, j, quarter, table)
+            quarter *= 4
         while 4 * quarter < size and last & (4 * quarter - 1) == 0:
             for j in range(quarter):
-                _join_4(out, table, loud, lowest, last - 4 * quarter, j, quarter)
+                _join(out, last - 4 * quarter, j, quarter, table)
             quarter *= 4
-    for j in range(size // 4):
-        _finish(out, table, loud, lowest, 0, j, size // 4)
+    lowest, quarter = load(limit, 0), size // 4
+    for j in range(quarter):
+        a, b, c, d = _join(out, 0, j, quarter, table)
+        loud[np.uintp(j)], loud[np.uintp(j + quarter)] = above(a, lowest), above(b, lowest)
+        loud[np.uintp(j + 2 * quarter)] = above(c, lowest)
+        loud[np.uintp(j + 3 * quarter)] = above(d, lowest)
 
 
 @kernel(**NO_ALLOCATION)

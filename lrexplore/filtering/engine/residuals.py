@@ -13,7 +13,7 @@ from lrexplore.filtering.engine.interpolation import (
     eight_points,
 )
 from lrexplore.filtering.engine.kernels import BEFORE, MIDDLE, POINT, TAPS, TICKS
-from lrexplore.filtering.engine.rows import ROW, add_rows, add_scaled, halves, zero_row
+from lrexplore.filtering.engine.rows import ROW, add_scaled, filled_row, halves, times_i
 from lrexplore.filtering.engine.simd import (
     LANES,
     inlined,
@@ -60,7 +60,7 @@ def low_residual(
     kernel, at = tick % TICKS * TAPS, row * 2 * width
     x, y, result = splat(-z.real), splat(-z.imag), splat(0.0)
     for j in range(0, width, ROW):
-        real_parts = imaginary_parts = zero_row()
+        real_parts = imaginary_parts = filled_row(0.0)
         for tap in range(TAPS):
             weight = item(block.kernels.low, kernel + tap)
             real_parts = add_scaled(real_parts, weight, scratch, j + tap)
@@ -121,7 +121,7 @@ def bank_residual(
     weights, result = block.kernels.low, splat(0.0)
     for pack in range(len(block.low)):
         at = pack * stride + (tick // TICKS - BEFORE) * ROW
-        even = odd = by_real = by_imag = zero_row()  # separate sums, so that none waits
+        even = odd = by_real = by_imag = filled_row(0.0)  # separate sums, so that none waits
         for tap in range(0, TAPS, 2):
             for line in range(2):
                 prefetch(block.low, at + 2 * stride + (tap + line) * ROW)
@@ -131,9 +131,9 @@ def bank_residual(
             at, point = (pack * count + tap) * ROW, tap * TAP_SPACING
             by_real = add_scaled(by_real, item(scratch, point), block.taps, at)
             by_imag = add_scaled(by_imag, item(scratch, len(scratch) // 2 + point), block.taps, at)
-        direct, turned = halves(add_rows(add_rows(even, odd), by_real)), halves(by_imag)
+        real, imag = halves(even + odd + by_real + times_i(by_imag))
         at, norm = (pack * overlap.shape[1] + row) * ROW, load(scale, pack * LANES)
-        measured = (direct[0] - turned[1]) * norm, (direct[1] + turned[0]) * norm
+        measured = real * norm, imag * norm
         re, im = add_product(measured, load(overlap, at), load(overlap, at + LANES), x, y)
         result = result + re * re + im * im
     return total(result)

@@ -224,23 +224,28 @@ def with_bits(_: Any, value: Any) -> Any:
     return vector(vector), generate
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
+def _define(kind: Any, symbol: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def operation(_: Any, first: Any, second: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return getattr(builder, instruction)(*args, flags=["contract"])
 
-        return vector(vector, vector), generate
+        return kind(kind, kind), generate
 
     @overload(symbol)
     def dispatch(first: Any, second: Any) -> Any:
         def apply(first: Any, second: Any) -> Any:
             return operation(first, second)
 
-        return apply if first == vector and second == vector else None
+        return apply if first == kind and second == kind else None
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+def define_arithmetic(kind: Any) -> None:
+    """Let a type of vector be added, subtracted, multiplied and divided, number by number."""
+    _define(kind, operator.add, "fadd")
+    _define(kind, operator.sub, "fsub")
+    _define(kind, operator.mul, "fmul")
+    _define(kind, operator.truediv, "fdiv")
+
+
+define_arithmetic(vector)
