@@ -1,6 +1,6 @@
 """The array alias, a taper, a test of nearness, and the table that candidates are built on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, Self
@@ -31,14 +31,16 @@ def _field_names(table: Any) -> tuple[str, ...]:
 class Table:
     """A dataclass whose array fields share their first axis. Other fields describe all rows."""
 
+    def _items(self) -> Iterator[tuple[str, Any]]:
+        kind: Any = type(self)
+        return ((name, getattr(self, name)) for name in _field_names(kind))
+
     def columns(self) -> dict[str, Array]:
         """Return the array fields by name."""
-        values = ((name, getattr(self, name)) for name in _field_names(type(self)))
-        return {name: value for name, value in values if isinstance(value, np.ndarray)}
+        return {name: value for name, value in self._items() if isinstance(value, np.ndarray)}
 
     def __len__(self) -> int:
-        values = (getattr(self, name) for name in _field_names(type(self)))
-        return len(next(value for value in values if isinstance(value, np.ndarray)))
+        return len(next(value for _, value in self._items() if isinstance(value, np.ndarray)))
 
     def __getitem__(self, rows: Array | slice | list[int]) -> Self:
         """Select rows by a mask, a slice or an array of indices."""

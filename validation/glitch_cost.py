@@ -33,6 +33,9 @@ def section(folder: Path) -> Section:
         f"without real glitch shapes at the times of real ones, with the same {INJECTIONS} "
         "injections. The glitch prior and test were fitted to other shapes. The table gives VT "
         "at one false alarm a month, counted and without singles, as a share of what `next` has "
-        "without glitches. Each entry is the mean over the stretches, with its 95% error."
+        "without glitches. Each entry is the mean over the stretches, with its 95% error.\n\n"
+        "What `next` still loses has two causes. A faint glitch that a heavy template fits as well "
+        "as any shape does, with a low ξ², raises the threshold. And glitches raise the noise "
+        "density, which lowers all heavy candidates a little."
     )
     return Section("The cost of glitches", text, [table.unstack(sort=False).reset_index()])

@@ -167,6 +167,7 @@ def section(folder: Path) -> Section:
         f"threshold; VT is in Gpc³ yr. The second is of {len(SEEDS)} independent runs of H1 and "
         f"L1, each of {SECONDS:,} s with real glitch shapes and {INJECTIONS} injections of its "
         "own. Their slides count one a month, and one a year is extrapolated. Of so many 95% "
-        "intervals, 35 or more should hold the mean."
+        "intervals, 35 or more should hold the mean. Where the threshold is extrapolated, VT "
+        "scatters by up to half as much again as its error says."
     )
     return Section("Sensitive volume", text, [with_snr_threshold(6000, 0), pd.concat(scatter)])

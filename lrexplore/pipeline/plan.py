@@ -217,7 +217,8 @@ class Plan:
     @cached_property
     def sample_share(self) -> float:
         """The share of the usual sample of slid candidates that this search keeps."""
-        return sample_share(len(self.whole.groups), self.epochs.duration @ (self.epochs.slides > 0))
+        coincident_seconds = float(self.epochs.duration @ (self.epochs.slides > 0))
+        return sample_share(len(self.whole.groups), coincident_seconds)
 
     def stretch(self, epoch: int) -> Stretch:
         """Return one epoch's data."""
