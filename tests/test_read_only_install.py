@@ -15,8 +15,9 @@ import pytest
 
 import lrexplore as lx
 from lrexplore import compiling
-from lrexplore.io.cache import cache_folder, scratch_folder
+from lrexplore.io.cache import cache_folder
 from lrexplore.pipeline.waveform_cache import cached_waveforms
+from lrexplore.scratch import scratch_folder
 
 KERNEL = """
 from lrexplore.compiling import kernel

@@ -4,18 +4,13 @@ An entry lives at ``<digest of key>/<digest of content>/<name>`` and arrives the
 So processes need no lock, and damage shows as a digest that does not match.
 """
 
-import atexit
 import dataclasses
-import fcntl
 import hashlib
 import os
-import shutil
-import stat
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -24,11 +19,9 @@ import platformdirs
 from lrexplore._version import __version__
 from lrexplore.errors import SearchWarning
 from lrexplore.io.files import file_digest, one_line
+from lrexplore.scratch import scratch_folder
 
 Build = Callable[[Path], object]
-
-_SCRATCH_PREFIX = "lrexplore-scratch-"
-_reserved: list[int] = []
 
 
 def own_cache_folder() -> Path:
@@ -42,46 +35,6 @@ def cache_folder() -> Path:
     """Return the folder named by ``LREXPLORE_CACHE``, or else `own_cache_folder`."""
     chosen = os.environ.get("LREXPLORE_CACHE")
     return Path(os.path.expanduser(chosen)).absolute() if chosen else own_cache_folder()
-
-
-@cache
-def scratch_folder() -> Path:
-    """Return a temporary folder that lasts until this process ends.
-
-    The process holds a lock on it, so that a later one can tell if a kill left it behind.
-    """
-    for other in Path(tempfile.gettempdir()).glob(f"{_SCRATCH_PREFIX}*"):
-        _remove_if_abandoned(other)
-    folder = tempfile.mkdtemp(prefix=_SCRATCH_PREFIX)
-    with suppress(OSError):  # a file system without locks
-        fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
-
-
-def _remove_if_abandoned(folder: Path) -> None:
-    with suppress(OSError):
-        status = folder.lstat()
-        # An empty one may be so new that it is not locked yet.
-        if status.st_uid == os.getuid() and stat.S_ISDIR(status.st_mode) and any(folder.iterdir()):
-            descriptor = os.open(folder, os.O_RDONLY)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                shutil.rmtree(folder)
-            finally:
-                os.close(descriptor)
-
-
-def reserve_scratch(size: int) -> bool:
-    """Return whether ``size`` more bytes of files that only save time may go in `scratch_folder`.
-
-    All such files together get a quarter of the space, since the folder may lie in memory.
-    """
-    wanted = sum(_reserved) + size
-    if wanted > (shutil.disk_usage(scratch_folder()).free + wanted - size) / 4:
-        return False
-    _reserved[:] = [wanted]
-    return True
 
 
 def content_digest(value: object) -> str:

@@ -26,7 +26,7 @@ from lrexplore.errors import InputError, SearchWarning
 from lrexplore.executors import executor_for, threads_for
 from lrexplore.filtering.engine.blocks import filter_blocks
 from lrexplore.io.banks import read_bank
-from lrexplore.io.cache import content_digest, scratch_folder
+from lrexplore.io.cache import content_digest
 from lrexplore.io.factors import checked_factors
 from lrexplore.io.files import (
     PathLike,
@@ -66,6 +66,7 @@ from lrexplore.results.details import Details, worth_keeping
 from lrexplore.results.products import Campaign, Notes, Products
 from lrexplore.results.run import Run
 from lrexplore.results.strain_origin import PROVENANCE_KEY, directions
+from lrexplore.scratch import scratch_folder
 from lrexplore.sensitivity.populations import Population
 from lrexplore.significance.store import CandidateStore, trial_order
 from lrexplore.simulate.injections import Injections

@@ -1,6 +1,5 @@
 """A small cache, so that a rerank redoes only what its change touches."""
 
-import pickle
 import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -8,8 +7,10 @@ from threading import RLock
 from typing import Any, TypeVar
 from uuid import uuid4
 
+import numpy as np
+
 from lrexplore import mapped
-from lrexplore.io.cache import scratch_folder
+from lrexplore.scratch import scratch_folder
 
 T = TypeVar("T")
 
@@ -45,22 +46,24 @@ class Cache:
 
 
 class _Stored:
-    """A value in a temporary file of this process, which is deleted along with this object."""
+    """An array, or a named tuple of like ones, in a file that is deleted along with this object."""
 
-    def __init__(self, value: object) -> None:
-        self._path = scratch_folder() / f"ranked-{uuid4()}"
+    def __init__(self, value: Any) -> None:
+        self._tuple: Any = type(value) if isinstance(value, tuple) else None
+        self._path = scratch_folder() / f"ranked-{uuid4()}.npy"
         weakref.finalize(self, self._path.unlink, missing_ok=True)
         try:
-            self._path.write_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+            np.save(self._path, value, allow_pickle=False)
         except OSError as error:
             raise mapped.no_room(error) from None
 
     def read(self) -> Any:
-        return pickle.loads(self._path.read_bytes())
+        values = np.load(self._path)
+        return self._tuple(*values) if self._tuple else values
 
 
 class CacheOnDisk(Cache):
-    """A `Cache` whose results wait in temporary files, and so take no memory between uses."""
+    """A `Cache` of arrays that wait in temporary files, and so take no memory between uses."""
 
     def get(self, kind: str, key: Hashable, build: Callable[[], T]) -> T:
         """Return a copy of the result for ``key``, building it if it is not among the last few."""

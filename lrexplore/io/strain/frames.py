@@ -21,10 +21,11 @@ from lrexplore import limits
 from lrexplore.arrays import Array
 from lrexplore.detectors.strain import Note
 from lrexplore.errors import InputError
-from lrexplore.io.cache import content_digest, reserve_scratch, scratch_folder
+from lrexplore.io.cache import content_digest
 from lrexplore.io.files import existing_file
 from lrexplore.io.strain.inputs import detector_in
 from lrexplore.io.strain.recordings import INJECTION_BITS, QUALITY_BITS, Recording, mask_notes
+from lrexplore.scratch import reserve_scratch, scratch_folder
 
 _TYPES = {
     lal.D_TYPE_CODE: "REAL8",

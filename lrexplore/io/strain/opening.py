@@ -23,7 +23,7 @@ from lrexplore.detectors.sites import (
 )
 from lrexplore.detectors.strain import GATE, StrainSource
 from lrexplore.errors import InputError, SearchWarning
-from lrexplore.io.cache import content_digest, scratch_folder
+from lrexplore.io.cache import content_digest
 from lrexplore.io.files import atomic_output, file_kind
 from lrexplore.io.segments import coalesced
 from lrexplore.io.strain.frames import frame_recordings
@@ -51,6 +51,7 @@ from lrexplore.io.strain.selection import (
 from lrexplore.io.strain.silence import lost_to_gates
 from lrexplore.io.strain.text import text_recordings
 from lrexplore.io.times import parse_time
+from lrexplore.scratch import scratch_folder
 
 __all__ = ["StrainFile", "open_strain"]
 

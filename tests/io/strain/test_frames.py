@@ -5,7 +5,7 @@ import lalframe
 import numpy as np
 import pytest
 
-from lrexplore.io import cache
+from lrexplore import scratch
 from lrexplore.io.strain import frames
 from lrexplore.io.strain.opening import open_strain
 
@@ -59,9 +59,9 @@ def test_a_rewritten_frame_is_read_anew(tmp_path):
 
 
 def test_only_the_scratch_of_a_process_that_is_gone_is_removed(tmp_path):
-    own, abandoned = cache.scratch_folder(), tmp_path / "abandoned"
+    own, abandoned = scratch.scratch_folder(), tmp_path / "abandoned"
     abandoned.mkdir()
     for folder in (own, abandoned):
         (folder / "samples").touch()
-        cache._remove_if_abandoned(folder)
+        scratch._remove_if_abandoned(folder)
     assert (own / "samples").exists() and not abandoned.exists()
