@@ -15,6 +15,9 @@ from lrexplore.views import choices
 
 _HIGHEST_SNR = 100.0
 _XI2_SPAN = (0.3, 50.0)
+# The map leaves out a share of the signals at both ends, which a percentile must count.
+_BELOW_THE_MAP = np.geomspace(0.02, _XI2_SPAN[0], 13)[:-1]
+_ABOVE_THE_MAP = np.geomspace(_XI2_SPAN[1], 1e5, 25)[1:]
 LOUD = 15.0
 """The SNR in one detector above which the mismatch range matters: there kρ can exceed the noise."""
 _GLITCH_SNR = 7.5  # Gaussian noise hardly reaches it
@@ -45,13 +48,30 @@ class SignalModel:
     upper_limit: Array
 
 
+def _telling_group(groups: Array, snr: Array) -> int:
+    """Return the lightest of the three groups with most loud injections, given each one's group.
+
+    In the heaviest templates ξ² hardly tells a glitch from a signal, whatever the mismatch range.
+    """
+    loud = snr > LOUD
+    numbers, counts = np.unique(groups[loud] if loud.any() else groups, return_counts=True)
+    return int(min(numbers[np.argsort(-counts, kind="stable")[:3]], default=0))
+
+
+def _upper_limit(xi2: Array, ln_density: Array) -> Array:
+    """Return the 99th percentile of each column of a density [ξ², SNR]; NaN if above the map."""
+    below = cumulative_trapezoid(np.exp(ln_density).T * xi2, np.log(xi2), initial=0)
+    limit = np.array([np.interp(0.99 * share[-1], share, xi2) for share in below])
+    return np.where(limit <= _XI2_SPAN[1], limit, np.nan)
+
+
 def signal_model(
     run: Run, group: int | None = None, detector: str | None = None, *, snr: float = 10.0
 ) -> SignalModel:
     """Return the run's signal model, and the O3, O4 and exact models at one ``snr``.
 
-    The default is the first detector, and the group that recovered most loud injections there,
-    or in a run with none, the group of the loudest candidate.
+    The default is the first detector, and a group that recovered many loud injections there, or in
+    a run with none, the group of the loudest candidate.
     """
     observation, config, found = run.observation, run.config, choices.recovered(run)
     column = 0 if detector is None else choices.column(run, detector)
@@ -61,8 +81,7 @@ def signal_model(
     if group is None and run.injections is None and len(run.candidates):
         group = choices.loudest_group(run)
     if group is None:
-        loud = found.snr[:, column] > LOUD
-        group = int(np.bincount(groups[loud] if loud.any() else groups, minlength=1).argmax())
+        group = _telling_group(groups, found.snr[:, column])
     at = choices.index("group", group, len(observation.group_sizes)), column
     found, kind = found[groups == group], ranked_kind(config)
 
@@ -78,8 +97,9 @@ def signal_model(
     levels = [ln_density(model, snr, wide) for model in ("o3", "o4")]
     likely = wide[np.any([level > level.max() - 8 for level in levels], axis=0)]
     cut = np.geomspace(likely[0] / 1.05, likely[-1] * 1.05, 64)
-    on_map = ln_density(config.signal_model, snrs, xi2[:, None])
-    below = cumulative_trapezoid(np.exp(on_map).T * xi2, np.log(xi2), initial=0)
+    whole = np.concatenate([_BELOW_THE_MAP, xi2, _ABOVE_THE_MAP])
+    ln_whole = ln_density(config.signal_model, snrs, whole[:, None])
+    on_map = ln_whole[len(_BELOW_THE_MAP) : -len(_ABOVE_THE_MAP)]
     return SignalModel(
         at[0],
         run.detectors[column],
@@ -92,7 +112,7 @@ def signal_model(
         {model: np.exp(ln_density(model, snr, cut)) for model in ("o3", "o4", "exact")},
         found.snr[:, column],
         found.xi2(kind)[:, column],
-        np.array([np.interp(0.99, share, xi2, right=np.nan) for share in below]),
+        _upper_limit(whole, ln_whole),
     )
 
 

@@ -21,6 +21,15 @@ def test_signal_model_slices_are_densities_and_o4_follows_the_exact_one(small_ru
     assert len(view.injection_snr) == 0
 
 
+@pytest.mark.parametrize("top", [0.02, 0.3])
+def test_the_line_of_the_signal_model_has_one_in_a_hundred_of_its_draws_above_it(small_run, top):
+    run = small_run.rerank("o4", mismatch_range=(0.001, top))
+    view = views.signal_model(run, group=1, detector="H1")
+    model = run.model("signal_xi2", group=1, detector="H1")
+    for snr, limit in zip(view.snr[:50:10], view.upper_limit[:50:10], strict=True):
+        assert np.mean(model.sample(snr, 40_000, seed=0) > limit) == pytest.approx(0.01, abs=0.003)
+
+
 def test_injections_lie_where_the_signal_model_is(demo):
     view = views.signal_model(demo)
     assert len(view.injection_snr) >= 20
