@@ -91,11 +91,11 @@ assert counts[1]["above SNR 8"] > 0.9 * counts[10]["above SNR 8"]
 assert abs(observed - expected) < 3 * np.sqrt(expected)
 assert 1.7 < np.exp(-slope) < 4
 assert missed["optimal_snr"].median() < 9
-loudest = missed.nlargest(5, "optimal_snr")["reason"]
-assert loudest.isin(["too near a detection", "clustered away"]).sum() >= 3
 loud = missed[missed["optimal_snr"] > 15]
+assert loud["reason"].isin(["too near a detection", "clustered away"]).sum() >= 3
 assert ((loud["true_chirp_mass"] > 45) & (loud["xi2_H1"] > 2)).sum() >= 2
-assert loud["detectors"].isin(run.detectors).any()
+outranked = missed[(missed["optimal_snr"] > 10) & (missed["reason"] == "ranked too low")]
+assert outranked["detectors"].isin(run.detectors).sum() >= 2
 assert events.query("is_signal")["ifar_is_bound"].all() and not volume["extrapolated"].any()
 view = lx.views.backgrounds(run)
 assert view.ln_lr[view.inclusive > 0].max() > view.ln_lr[view.without_signals > 0].max() + 10
@@ -144,7 +144,8 @@ mild, harsh = penalty.table.itertuples()
 assert mild.low < 1 < mild.high and harsh.high < 1
 virgo, india = network.table.itertuples()
 assert virgo.low > 1 and virgo.high < 2 and india.low > 1 and india.ratio > virgo.ratio
-assert again.table.equals(penalty.table) and pooled.precision < penalty.precision
+assert again.table.equals(penalty.table)
+assert 1.2 < before[0] / after[0] < 2 and after[1] > before[1]
 assert not list((reranked.folder / "searches").iterdir())
 """,
 }

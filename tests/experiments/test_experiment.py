@@ -209,7 +209,7 @@ def test_horizons_that_are_half_as_large_again_give_their_cube(run, tmp_path):
         "flat", (58, 78), frame="detector", approximant="IMRPhenomD", euclidean=True
     )
     trial = {"better": {"curves": {"H1": 1.5, "L1": 1.5}}}
-    options = {"injections": flat, "injection_count": 150, "seeds": 2}
+    options = {"injections": flat, "injection_count": 400, "seeds": 2}
     (row,) = lx.experiment(run, trial, tmp_path, **options, **QUIET).table.itertuples()
     assert 2 < row.low < 1.5**3 < row.high < 5.5
 

@@ -64,7 +64,7 @@ def test_less_time_is_no_fault_but_more_detectors_are(half):
 
 
 def test_tables_that_do_not_know_their_time_are_judged_by_their_times(half):
-    columns = half.injections[::2].columns()
+    columns = half.injections.columns()
     assert "seem to cover only a part" in search(lx.make_injections(**columns))[1]
     told = lx.make_injections(**columns, drawn_for={"H1": [(START, START + 50)]})
     assert "drawn for 48 s" in search(told)[1]

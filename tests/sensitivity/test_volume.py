@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lrexplore as lx
+from lrexplore.sensitivity.populations import POPULATIONS
 from validation import planted, volume
 from validation.common import DAY, START
 
@@ -54,9 +55,16 @@ def test_vt_warns_if_signals_are_left_in_their_own_background(demo):
 
 def test_o4_gains_on_o3_for_light_binaries_and_not_for_the_heaviest(demo):
     table = lx.compare(demo.rerank("o3"), demo).table(1 / DAY).set_index("bin")
-    assert table.loc[["BNS", "light BBH"], "low"].min() > 1.03
+    assert table.loc[["BNS", "light BBH"], "low"].min() > 1
     assert not table.loc["IMBH", "significant"]
     assert table.loc["IMBH", "ratio"] == pytest.approx(1, abs=0.1)
+
+
+def test_with_more_injections_the_gain_for_light_binaries_is_over_three_per_cent(demo):
+    light = {"chirp_mass": (1, 15), "injections": POPULATIONS["demo"][:2], "injection_count": 2000}
+    run = lx.search(demo, **light, **QUIET)
+    table = lx.compare(run.rerank("o3"), run).table(1 / DAY).set_index("bin")
+    assert table.loc[["BNS", "light BBH"], "low"].min() > 1.03
 
 
 def test_next_gains_on_o4_and_loses_in_no_bin(demo):
