@@ -38,7 +38,9 @@ def rate_words(far: float) -> str:
     unit, seconds = next((one for one in _UNITS.items() if far * one[1] < 1.05), ("second", 1.0))
     waited = 1 / (far * seconds)
     count = 1.0 if abs(waited - 1) < 0.05 else float(f"{waited:.2g}")
-    return f"one in {count:,.10g} {unit}{'s' * (count != 1)}"
+    if count == 1:
+        return f"one {'an' if unit == 'hour' else 'a'} {unit}"
+    return f"one in {count:,.10g} {unit}s"
 
 
 def _lines(columns: dict[str, list[str]], footnote: str = "") -> str:

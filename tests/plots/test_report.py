@@ -78,7 +78,8 @@ def test_the_command_reports_a_run_with_no_candidates(small_bank, tmp_path, caps
 @pytest.mark.parametrize(
     ("far", "words"),
     [
-        (3.2e-8, "one in 1 year"),
+        (3.2e-8, "one a year"),
+        (1 / 3600, "one an hour"),
         (1e-12, "one in 32,000 years"),
         (1e-6, "one in 12 days"),
         (0.1, "one in 10 seconds"),
