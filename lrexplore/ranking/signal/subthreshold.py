@@ -31,27 +31,73 @@ _DIRECTIONS, _ORIENTATIONS = 4096, 8
 _WORST_TIME_FIT = 20.0  # χ² of the triggers' times beyond which a direction adds nothing
 _LEAST_COHERENT_SNR = 3.0  # the ρ_c⁻⁵ form holds only where ρ_c is well measured
 _LOWEST_LN_B = -30.0
+_LOWEST_EXPONENT = -600.0  # lower ones would reach denormal numbers, which are slow
+_FAST = {"fastmath": True, "error_model": "numpy"}
 
 
 @lru_cache(maxsize=8)
 def _sources(detectors: tuple[str, ...]) -> tuple[Array, Array]:
-    """Return delays in s as [direction, detector], and A as [direction, orientation, detector]."""
-    delay = np.column_stack([sky(name, _DIRECTIONS)[1] for name in detectors])
-    response = np.column_stack(
-        [responses(name, _DIRECTIONS, _ORIENTATIONS, edge_on=False) for name in detectors]
-    )
-    return delay, response.reshape(_DIRECTIONS, _ORIENTATIONS, -1).astype(np.complex64)
+    """Return the delays in s and the responses A, both as [detector, direction].
+
+    Each response is [real or imaginary part, orientation].
+    """
+    delay = np.array([sky(name, _DIRECTIONS)[1] for name in detectors])
+    each = [responses(name, _DIRECTIONS, _ORIENTATIONS, edge_on=False) for name in detectors]
+    response = np.reshape(each, (len(detectors), _DIRECTIONS, _ORIENTATIONS))
+    return delay, np.stack([response.real, response.imag], axis=2).astype(np.float32)
 
 
-@helper(inline="always")
-def _score(norm: float, overlap: complex, exponent: float) -> float:
-    """Return one source's |a|³ ρ_c⁻⁵ exp(ρ_c²/2 − exponent), for |a|² and a†z."""
-    coherent = (overlap.real**2 + overlap.imag**2) / norm
-    bounded = max(coherent, _LEAST_COHERENT_SNR**2)
-    return np.sqrt(norm / bounded) * norm / bounded**2 * np.exp(coherent / 2 - exponent)
+@helper(forceinline=True, **_FAST)
+def _exp(x: float) -> float:
+    """Return exp(x) to 1e-9, in a form that vectorises: a short series, squared twelve times."""
+    small, result = max(x, _LOWEST_EXPONENT) / 2**12, 1.0
+    for order in range(8, 0, -1):
+        result = 1 + result * small * (1 / order)
+    for _ in range(12):
+        result *= result
+    return result
 
 
-@kernel(fastmath=True, error_model="numpy")
+@helper(**_FAST)
+def _summed_score(sources: Array, exponent: Array) -> float:
+    """Return the sum of |a|³ ρ_c⁻⁵ exp(ρ_c²/2 − exponent), given rows of |a|² and a†z's parts."""
+    norm, real, imag, total = sources[0], sources[1], sources[2], 0.0
+    for n in range(len(exponent)):
+        coherent = (real[n] ** 2 + imag[n] ** 2) / norm[n]
+        inverse = 1 / max(coherent, _LEAST_COHERENT_SNR**2)
+        scaled = norm[n] * inverse
+        total += np.sqrt(scaled) * scaled * inverse * _exp(coherent / 2 - exponent[n])
+    return total
+
+
+@helper(**_FAST)
+def _time_fit(arrival: Array, time: Array, precision: Array) -> tuple[Array, Array]:
+    """Return each direction's best time at the Earth's centre, and the χ² of the times."""
+    centre, misfit = np.zeros(arrival.shape[1]), np.zeros(arrival.shape[1])
+    for d in range(len(time)):
+        delay, share, own = arrival[d], precision[d] / precision.sum(), time[d]
+        for n in range(len(delay)):
+            centre[n] += share * (own - delay[n])
+    for d in range(len(time)):
+        delay, weight, own = arrival[d], precision[d], time[d]
+        for n in range(len(delay)):
+            misfit[n] += weight * (centre[n] + delay[n] - own) ** 2
+    return centre, misfit
+
+
+@helper(forceinline=True, **_FAST)
+def _add_detector(sources: Array, at: int, response: Array, horizon: float, z: complex) -> None:
+    """Add one detector's |a|² and a†z to the ``at``-th direction's orientations."""
+    first = at * _ORIENTATIONS
+    for orientation in range(_ORIENTATIONS):
+        real, imag = horizon * response[0, orientation], horizon * response[1, orientation]
+        source = np.uintp(first + orientation)
+        sources[0, source] += real * real + imag * imag
+        sources[1, source] += real * z.real + imag * z.imag
+        sources[2, source] += real * z.imag - imag * z.real
+
+
+@kernel(**_FAST)
 def _sums(
     arrival: Array,
     response: Array,
@@ -64,43 +110,34 @@ def _sums(
     lags: Array,
 ) -> tuple[float, float]:
     """Return one candidate's sums with and without the quiet detectors, whose precision is 0."""
-    count, power, total = len(z), 0.0, 0.0
-    for d in range(count):
-        power += z[d].real ** 2 + z[d].imag ** 2
-        total += precision[d]
-    seen, heard = np.zeros(count, np.complex128), horizon.copy()
-    loudest = np.argmax(np.abs(z))
-    with_quiet = without = 0.0
-    for direction in range(len(arrival)):
-        centre = misfit = 0.0
-        for d in range(count):
-            centre += precision[d] * (time[d] - arrival[direction, d]) / total
-        for d in range(count):
-            misfit += precision[d] * (centre + arrival[direction, d] - time[d]) ** 2
-        if misfit > _WORST_TIME_FIT:
-            continue
-        for d in range(count):
-            when = centre + arrival[direction, d]
-            if precision[d] > 0:
-                seen[d] = z[d] * np.exp(2j * np.pi * frequency[d] * (when - time[d]))
-            else:
+    centre, misfit = _time_fit(arrival, time, precision)
+    directions = np.flatnonzero(misfit <= _WORST_TIME_FIT)
+    power, loudest = 0.0, 0
+    for d in range(len(z)):
+        power += abs(z[d]) ** 2
+        loudest = d if abs(z[d]) > abs(z[loudest]) else loudest
+    exponent = np.empty(len(directions) * _ORIENTATIONS)
+    sources = np.zeros((3, len(exponent)))
+    for source in range(len(exponent)):
+        exponent[source] = (power + misfit[directions[source // _ORIENTATIONS]]) / 2
+        sources[0, source] = 1e-20
+
+    for d in np.flatnonzero(precision):
+        for at, direction in enumerate(directions):
+            late = centre[direction] + arrival[d, direction] - time[d]
+            angle = np.float32(2 * np.pi * frequency[d] * late)
+            turned = z[d] * complex(np.cos(angle), np.sin(angle))
+            _add_detector(sources, at, response[d, direction], horizon[d], turned)
+    without = _summed_score(sources, exponent)
+
+    for d in np.flatnonzero(precision == 0):
+        for at, direction in enumerate(directions):
+            if abs(arrival[d, direction] - arrival[loudest, direction]) <= lags[-1]:
+                when = centre[direction] + arrival[d, direction]
                 sample = int((when - lags[0]) / (lags[1] - lags[0]) + 0.5)
-                seen[d] = series[d, min(max(sample, 0), len(lags) - 1)]
-                travel = arrival[direction, d] - arrival[direction, loudest]
-                heard[d] = horizon[d] if abs(travel) <= lags[-1] else 0.0
-        for orientation in range(response.shape[1]):
-            norm, overlap, quiet_norm, quiet_overlap = 1e-20, 0j, 0.0, 0j
-            for d in range(count):
-                a = heard[d] * response[direction, orientation, d]
-                if precision[d] > 0:
-                    norm += a.real**2 + a.imag**2
-                    overlap += a.conjugate() * seen[d]
-                else:
-                    quiet_norm += a.real**2 + a.imag**2
-                    quiet_overlap += a.conjugate() * seen[d]
-            without += _score(norm, overlap, (power + misfit) / 2)
-            with_quiet += _score(norm + quiet_norm, overlap + quiet_overlap, (power + misfit) / 2)
-    return with_quiet, without
+                heard = series[d, min(max(sample, 0), len(lags) - 1)]
+                _add_detector(sources, at, response[d, direction], horizon[d], heard)
+    return _summed_score(sources, exponent), without
 
 
 def ln_bayes_factor(
@@ -136,4 +173,4 @@ def ln_bayes_factor(
             arrival, response, reach, z[row], time, weight, frequency, series[row], LAGS
         )
     ln_sums = np.log(np.maximum(sums, 1e-300))
-    return np.where(sums[:, 1] > 1e-250, np.maximum(ln_sums @ [1, -1], _LOWEST_LN_B), _LOWEST_LN_B)
+    return np.where(sums[:, 1] > 1e-240, np.maximum(ln_sums @ [1, -1], _LOWEST_LN_B), _LOWEST_LN_B)
