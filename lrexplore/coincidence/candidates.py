@@ -1,6 +1,8 @@
 """The table of candidates that ranking works on."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -60,6 +62,16 @@ class Candidates(Table):
         return cls(
             detectors, np.zeros(0), index, index, index, values, values, values, xi2, *measured
         )
+
+    @classmethod
+    def concatenate(cls, tables: Sequence[Self]) -> Self:
+        """Join one or more tables end to end. Beside time slides, other rows get a stride of 1."""
+        if any(table.stride is not None for table in tables):
+            tables = [
+                replace(one, stride=np.ones(len(one), np.int32)) if one.stride is None else one
+                for one in tables
+            ]
+        return super().concatenate(tables)
 
     @property
     def seen(self) -> Array:

@@ -124,3 +124,9 @@ def test_the_slides_use_nearly_every_pair_of_triggers_once():
     assert 0.98 * seconds**2 < len(np.unique(found.snr, axis=0)) == len(found) <= seconds**2
     true_gps = found.unslid(START, seconds, [True, True], step)
     assert abs(true_gps[:, 1, None] - triggers["L1"].gps[1:-1, 0]).min(axis=1).max() < 1e-5
+
+
+def test_time_slides_join_other_candidates_in_either_order(small_run):
+    slides, zero_lag = small_run.products.store.slides, small_run.candidates
+    for tables in ([slides, zero_lag], [zero_lag, slides]):
+        assert type(slides).concatenate(tables).stride.sum() == slides.stride.sum() + len(zero_lag)
