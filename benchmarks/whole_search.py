@@ -43,6 +43,13 @@ import lrexplore as lx
 SECONDS, TEMPLATES, RATE = 2400, 500, 4096
 START = 1_240_000_000
 RELEASE = "ed07377"
+WITHOUT_SKY_MAP = """
+import sys
+sys.modules["ligo.skymap"] = None
+from lrexplore.cli import main
+sys.exit(main(sys.argv[1:]))
+"""
+"""The command line as in a plain install, which lacks that extra. The release drew no sky map."""
 CASES = {"bns": ("bns", 1.219), "bbh": ("bbh", 8.7)}
 """The shipped bank, and the chirp mass around which its templates are taken."""
 PYCBC_SEGMENTS = {"bns": (1024, 176), "bbh": (256, 16)}
@@ -222,11 +229,11 @@ def follow_up(_: Path) -> None:
         noise = lx.Simulation(dict(list(curves.items())[:count]), 516, glitches=lx.GlitchModel())
         filtering_seconds(noise, bank.within(20, 30))  # compiles
         seconds = []
-        for call in (followed, lambda _, candidates, *__: candidates):
+        for call in (followed, lambda _, candidates, *__: candidates) * 3:
             FollowUp.__call__ = call
             seconds.append(filtering_seconds(noise, bank))
         FollowUp.__call__ = followed
-        on, off = seconds
+        on, off = np.mean(seconds[::2]), np.mean(seconds[1::2])
         print(f"  {count} detectors: {on:.1f} s with it, {off:.1f} s without: {on / off - 1:+.0%}")
 
 
@@ -249,16 +256,16 @@ def against_release(folder: Path) -> None:
         files.extractall(earlier, filter="data")
     first, second = (frames(folder, 32, START + later) for later in (0, 1000))
     commands = {
-        "first search": ["search", *first],
-        "second search": ["search", *second],
-        "demo": ["demo"],
+        "first search": ["-m", "lrexplore", "search", *first],
+        "second search": ["-m", "lrexplore", "search", *second],
+        "demo": ["-c", WITHOUT_SKY_MAP, "demo"],
     }
     for name, arguments in commands.items():
         seconds = []
         for code in (here, earlier):
             variables = {"PYTHONPATH": str(code), "LREXPLORE_CACHE": str(folder / code.name / "c")}
             options = "-o", folder / "run.h5", "--workers", 1, "--quiet"
-            command = [sys.executable, "-P", "-m", "lrexplore", *arguments, *options]
+            command = [sys.executable, "-P", *arguments, *options]
             seconds.append(command_cpu_seconds(command, variables))
         if name != "first search":  # which compiles, and fills the cache of waveforms
             now, then = seconds
