@@ -4,6 +4,8 @@ With gw-strike installed, its rate is given for the factors that need no downloa
 """
 
 import logging
+import subprocess
+import sys
 import time
 import warnings
 from dataclasses import replace
@@ -50,6 +52,8 @@ def strike_rate(found: lx.Candidates) -> float:
 
 def main() -> None:
     """Print the figures."""
+    # Another process builds the run, so that this one has not ranked anything yet.
+    subprocess.run([sys.executable, "-c", "import lrexplore; lrexplore.demo_run()"], check=True)
     lx.demo_run()
     began = time.perf_counter()
     run = lx.demo_run()

@@ -4,7 +4,7 @@
 
 ``ranking`` ranks long runs, made by merging copies of a short one in time or across the bank.
 ``hour`` searches glitchy noise of three detectors with the banks ``bbh`` and ``bns`` as two jobs,
-merges them and reranks. It takes most of an hour on two cores, and is run only when named.
+merges them and reranks. It takes about an hour on two cores, and is run only when named.
 """
 
 import sys
@@ -158,8 +158,9 @@ def hour(folder: Path) -> None:
     print(f"{run}: {work:.3g} template-seconds, {merged.stat().st_size / 1e9:.2f} GB")
     print(f"{len(run.products.store.slides):,} slid candidates")
     print("CPU seconds:", {k: round(v) for k, v in run.provenance["cpu_seconds"].items()})
-    print(run.planted()[["true_chirp_mass", "rank", "detectors", "snr_net", "ln_lr", "far_hz"]])
-    print(run.events().head(12)[["gps", "detectors", "chirp_mass", "snr_net", "ln_lr", "far_hz"]])
+    print(run.planted()[["true_chirp_mass", "rank", "detectors", "snr_net", "ln_lr"]])
+    shown = ["gps", "detectors", "chirp_mass", "snr_net", "ln_lr", "ifar_yr", "ifar_is_bound"]
+    print(run.events().head(12)[shown])
 
 
 if __name__ == "__main__":
