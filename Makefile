@@ -1,7 +1,7 @@
 # Each target sets up .venv first where needed. Only python3 (3.11 or later) and make are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 # `make docs RUN_NOTEBOOKS=0` leaves out the notebooks' outputs, which take minutes.
 RUN_NOTEBOOKS ?= 1
 

@@ -1,5 +1,6 @@
 import fcntl
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "demo" in getattr(item, "fixturenames", ()) or str(item.path).startswith(slow):
             item.add_marker(pytest.mark.slow)
+    # The long simulations are in files of few tests. If they came last, one worker would be left
+    # with them while the others stood idle.
+    tests_in = Counter(item.path for item in items)
+    items.sort(key=lambda item: tests_in[item.path])
 
 
 @pytest.fixture(scope="session")
