@@ -131,7 +131,7 @@ def _coincide(
         for a in range(count):
             for b in range(a + 1, count):
                 window = windows[a, b]
-                others = peak_power.sum() - peak_power[a] - peak_power[b]
+                others = peak_power[b + 1 :].sum()  # only later detectors can join this pair
                 for i in present[a]:
                     # Most slid pairs could not reach the threshold, whatever else joined them.
                     faintest = np.sqrt(max(lowest**2 - others - snrs[a, i] ** 2, 0.0)) - 1e-3
@@ -151,7 +151,11 @@ def _coincide(
                         when[a] = times[a, i] + a * slide * step
                         when[b] = when[a] - gap
                         partners, power = 0, snrs[a, i] ** 2 + snrs[b, j] ** 2
-                        for c in range(count):
+                        # The later detectors come first. Without one of them a faint pair is no
+                        # candidate, and the earlier ones need not be asked.
+                        for c in range(count - 1, -1, -1):
+                            if c == b and not partners and power < lowest**2 - 1e-3:
+                                break
                             if c != a and c != b:
                                 low = max(when[a] - windows[a, c], when[b] - windows[b, c])
                                 high = min(when[a] + windows[a, c], when[b] + windows[b, c])
