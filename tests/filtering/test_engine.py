@@ -11,7 +11,9 @@ import lrexplore as lx
 from lrexplore.conditioning.spectrum import Whitener
 from lrexplore.detectors.design import design_curve
 from lrexplore.filtering.engine import lanes
+from lrexplore.filtering.engine.series import snr_series
 from lrexplore.filtering.reference import ReferenceFilter
+from lrexplore.ranking.signal.subthreshold import LAGS
 from lrexplore.simulate.signals import signal_spectra
 from validation.common import (
     CONFIG,
@@ -206,3 +208,15 @@ def test_a_loud_glitch_is_gated_and_a_loud_signal_is_not():
     glitchy = replace(data)
     assert len(engine.gates(glitchy)) == 1
     assert engine.triggers(glitchy, START + 14, START + 19).snr.max() < 5.5
+
+
+@pytest.mark.parametrize(("chirp_mass", "width"), GROUPS[1:])
+def test_pieces_of_the_snr_series_are_the_plain_filters(chirp_mass, width):
+    bank, rng = scattered_bank(chirp_mass, width, 3), np.random.default_rng(0)
+    data = white_noise(96, WHITENER, rng)
+    rows, gps = rng.integers(3, size=40), START + rng.uniform(24, 88, 40)
+    pieces = snr_series(engine_for(bank, WHITENER), data, rows, gps, LAGS)
+    reference = ReferenceFilter(data, bank, CONFIG)
+    for piece, row, time in zip(pieces, rows, gps, strict=True):
+        plain = reference.compared(row, time, np.rint(LAGS[::2] * data.rate).astype(int))[0]
+        assert piece[::2] == pytest.approx(plain, abs=0.02)
