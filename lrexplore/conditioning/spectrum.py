@@ -45,23 +45,6 @@ def band_on_grid(bins: int, seconds: int, f_low: float, f_high: float) -> Array:
     return weight
 
 
-@lru_cache(maxsize=12)
-def _turns(rows: int, columns: int) -> Array:
-    step = 2 * np.pi / (rows * columns)
-    phase = np.outer(step * np.arange(rows), np.arange(columns)).astype(np.float32)
-    return np.stack([np.cos(phase), np.sin(phase)], axis=2).view(np.complex64)[..., 0]
-
-
-def long_inverse(spectrum: Array) -> Array:
-    """Return the unnormalised inverse FFT of a multiple of 128 bins, which it may overwrite.
-
-    It is made of many short transforms, which scipy does several at a time and twice as fast.
-    """
-    table = fft.ifft(spectrum.reshape(128, -1), axis=0, norm="forward", overwrite_x=True)
-    table *= _turns(*table.shape)
-    return fft.ifft(table.T, axis=0, norm="forward").ravel()
-
-
 def round_length(seconds: float) -> int:
     """Round up to 4, 5, 6 or 7 times a power of two: quick to transform, and often the same."""
     unit = 2 ** max(int(np.log2(seconds)) - 2, 0)

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from lrexplore.arrays import Array
 from lrexplore.conditioning.gating import Excursion, apply_gates, find_excursions
 from lrexplore.conditioning.inpainting import inpainted, joined, whitened_around
+from lrexplore.conditioning.long_transforms import long_irfft, long_rfft
 from lrexplore.conditioning.spectrum import (
     BAND_TOP,
     Whitener,
@@ -88,7 +88,7 @@ class Whitened:
         apply_gates(samples, start, self.rate, gates)
         weight = band_on_grid(seconds * rate, seconds, f_low, 2 * BAND_TOP * rate)
         weight = weight * self.whitener.response(seconds)[: len(weight)]
-        return fft.rfft(samples)[: len(weight)] * weight.astype(np.float32)
+        return long_rfft(samples)[: len(weight)] * weight.astype(np.float32)
 
     @property
     def signal_share(self) -> float:
@@ -106,7 +106,8 @@ class Whitened:
         ``spectrum`` is the signal's Fourier transform over that time, in strain/Hz.
         Conditioning is linear once the PSD and the drift are fixed, and both are kept.
         """
-        whitened = fft.irfft((spectrum * self.whitener.response(end - start)).astype(np.complex64))
+        response = self.whitener.response(end - start)
+        whitened = long_irfft((spectrum * response).astype(np.complex64))
         if holes := [(a - start, b - start) for a, b in self.holes if b > start and a < end]:
             whitened = inpainted(whitened * self.rate, self.whitener, holes) / self.rate
         seconds = np.arange(start, end) - self.start

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
-from scipy import fft, linalg
+from scipy import linalg
 
 from lrexplore.arrays import Array, ramp
+from lrexplore.conditioning.long_transforms import long_inverse
 from lrexplore.conditioning.spectrum import BAND_TOP
 
 CROSSOVER = (0.72, 0.86)
@@ -48,7 +49,7 @@ def split(spectrum: Array) -> tuple[Array, Array]:
     first = int(CROSSOVER[0] * len(below))
     low = below.copy()
     low[first:] *= low_weight(np.arange(first, len(low), dtype=np.float32) / len(low))
-    return low, fft.ifft(below - low + beyond, norm="forward", overwrite_x=True)
+    return low, long_inverse(below - low + beyond)
 
 
 def tap_range(earliest: float, latest: float) -> range:

@@ -10,7 +10,8 @@ from scipy import fft
 
 from lrexplore.arrays import Array
 from lrexplore.conditioning.gating import Excursion
-from lrexplore.conditioning.spectrum import Whitener, long_inverse, round_length
+from lrexplore.conditioning.long_transforms import long_inverse
+from lrexplore.conditioning.spectrum import Whitener, round_length
 from lrexplore.conditioning.whitening import Whitened
 from lrexplore.config import Config
 from lrexplore.filtering.engine.bands import (
