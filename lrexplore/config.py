@@ -8,7 +8,7 @@ from typing import Any, Self
 from lrexplore.errors import InputError, nearest
 from lrexplore.setting_checks import Check, choice, list_of, number, zero_or
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 TERMS = (
     "population",
@@ -25,6 +25,7 @@ TERMS = (
     "noise_template",
     "subthreshold",
     "glitch_test",
+    "glitch_pair",
 )
 """The terms of ln L. Each is defined in the module of its name in ``ranking/terms``."""
 
@@ -255,6 +256,14 @@ class Config:
         "For heavy templates, test whether the shape of a blip or of scattered light fits the "
         "strain better than the template does.",
     )
+    glitch_pair_bonus: float = _rank(
+        5.0,
+        number(0, 20),
+        "",
+        "What ln L gains if every trigger of a coincidence is too loud for Gaussian noise. Two "
+        "glitches seldom coincide, so this keeps loud signals that no template fits. More finds "
+        "more of them, at a cost in sensitive volume; 0 switches it off.",
+    )
     disabled_terms: tuple[str, ...] = _rank(
         (), list_of(choice(*TERMS)), "", "Terms left out of ln L."
     )
@@ -443,6 +452,7 @@ _PUBLISHED = {
     "mismatch_tail": 0.0,
     "subthreshold": False,
     "glitch_test": False,
+    "glitch_pair_bonus": 0.0,
     "single_penalty": -13.0,
 }
 PRESETS: dict[str, dict[str, Any]] = {
@@ -476,6 +486,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "mismatch_tail": Config.mismatch_tail,
         "subthreshold": True,
         "glitch_test": True,
+        "glitch_pair_bonus": Config.glitch_pair_bonus,
         "single_penalty": -8.0,
     },
 }
@@ -491,6 +502,7 @@ PRESETS["published"] = PRESETS["o4"] | {
 _BEFORE_VERSION: dict[int, dict[str, Any]] = {
     2: {"template_rates": False, "subthreshold": False, "glitch_test": False},
     3: {"merger_rate": 0.0, "mismatch_tail": 0.0},
+    4: {"glitch_pair_bonus": 0.0},
 }
 
 

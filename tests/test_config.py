@@ -21,7 +21,7 @@ def test_the_default_is_next_and_o4_has_the_papers_values():
 def test_toml_keeps_every_value(low, times, flag):
     config = lx.Config(mismatch_range=[low, 1], removal_times=times, joint_covariance=flag)
     saved = tomllib.loads(config.to_toml())
-    assert saved.pop("format_version") == 3
+    assert saved.pop("format_version") == 4
     assert lx.Config(**saved) == config
 
 

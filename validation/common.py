@@ -38,9 +38,10 @@ class Section(NamedTuple):
     figure: Figure | None = None
 
 
-def mean_with_error(values: pd.Series) -> str:
+def mean_with_error(values: pd.Series, decimals: int = 3) -> str:
     """Return the mean over independent runs, and its 95% error from their scatter."""
-    return f"{values.mean():.3f} ± {stats.t.ppf(0.975, len(values) - 1) * values.sem():.3f}"
+    error = stats.t.ppf(0.975, len(values) - 1) * values.sem()
+    return f"{values.mean():.{decimals}f} ± {error:.{decimals}f}"
 
 
 def design_whitener(name: str = "aLIGOZeroDetHighPower") -> Whitener:

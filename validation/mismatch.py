@@ -13,6 +13,7 @@ from scipy import optimize
 
 import lrexplore as lx
 from lrexplore.arrays import near
+from lrexplore.config import PRESETS
 from lrexplore.ranking.signal import xi2_density
 from lrexplore.sensitivity.populations import POPULATIONS
 from validation.common import (
@@ -23,18 +24,24 @@ from validation.common import (
     simulated_noise,
     uniform_in_volume,
 )
-from validation.real_glitches import real_glitch_noise
-from validation.realisations import INJECTIONS, SEEDS, realisations
+from validation.realisations import INJECTIONS, SEEDS, noise, realisations
 
-SECONDS, COUNT = 1024, 600
+RUNS, SECONDS, COUNT = 6, 1024, 600
 FAINTEST, LOUDEST = 20.0, 100.0
 _GLITCH_REACH = 1.0  # s
+_RANKINGS = {
+    "o4": PRESETS["o4"],
+    "next without tail or bonus": {"mismatch_tail": 0, "glitch_pair_bonus": 0},
+    "next without the bonus": {"glitch_pair_bonus": 0},
+    "next": {},
+    "next with a bonus of 9": {"glitch_pair_bonus": 9},
+}
 
 
-def loud_run(noise: lx.Simulation, seed: int) -> lx.Run:
+def loud_run(strain: lx.Simulation, seed: int) -> lx.Run:
     """Search with loud injections that precess and have higher modes, uniform in volume."""
-    loud = uniform_in_volume(noise, POPULATIONS["study"][2:], COUNT, FAINTEST, LOUDEST, seed)
-    return searched(noise, chirp_mass=(10, 450), injections=loud, workers=1)
+    loud = uniform_in_volume(strain, POPULATIONS["study"][2:], COUNT, FAINTEST, LOUDEST, seed)
+    return searched(strain, chirp_mass=(10, 450), injections=loud, workers=1)
 
 
 def fit_tail() -> tuple[float, float]:
@@ -74,52 +81,58 @@ def fit_tail() -> tuple[float, float]:
     return best.x[0], best.x[1]
 
 
-def found_share(run: lx.Run, glitch_gps: np.ndarray) -> dict[str, object]:
-    """Return how many of the injections that are clear of glitches are beyond one a month."""
+def _clear_of_glitches(run: lx.Run, glitch_gps: np.ndarray) -> pd.DataFrame:
+    """Return the injections that lie on no glitch or gate, and whether each is ``found``."""
     table = run.found_missed(1 / MONTH)
     table = table[~near(table["true_gps"].to_numpy(), glitch_gps, _GLITCH_REACH)]
-    table = table[table["reason"] != "gated"]
-    found, single = table["far_hz"] <= 1 / MONTH, table["detectors"].str.len() == 2
+    return table[table["reason"] != "gated"].assign(found=table["far_hz"] <= 1 / MONTH)
+
+
+def _found_shares(tables: list[pd.DataFrame]) -> dict[str, object]:
+    """Return the percentages found in some runs: overall with its error, and by chirp mass."""
+    every = pd.concat(tables)
+    found, mass = every["found"], every["true_chirp_mass"]
     return {
-        "injections": len(table),
         "missed": int(np.sum(~found)),
-        "of them singles": int(np.sum(~found & single)),
-        "found": f"{found.mean():.1%}",
-        "below chirp mass 45": f"{found[table['true_chirp_mass'] < 45].mean():.1%}",
-        "45 to 100": f"{found[table['true_chirp_mass'].between(45, 100)].mean():.1%}",
-        "above 100": f"{found[table['true_chirp_mass'] > 100].mean():.1%}",
-        "template over true chirp mass": round(
-            (table["chirp_mass"] / table["true_chirp_mass"]).median(), 2
-        ),
+        "of them singles": int(np.sum(~found & (every["detectors"].str.len() == 2))),
+        "found, %": mean_with_error(100 * pd.Series([one["found"].mean() for one in tables]), 1),
+        "below chirp mass 45": round(100 * found[mass < 45].mean(), 1),
+        "45 to 100": round(100 * found[mass.between(45, 100)].mean(), 1),
+        "above 100": round(100 * found[mass > 100].mean(), 1),
     }
+
+
+def _volume_ratios(runs: list[lx.Run], settings: dict[str, object]) -> pd.Series:
+    """Return VT of each run with some settings changed, over VT without the change."""
+    return pd.Series(
+        [lx.compare(run, run.rerank(**settings)).table(1 / MONTH)["ratio"].iloc[-1] for run in runs]
+    )
 
 
 def section(folder: Path) -> Section:
     """Write up the check."""
-    noise = real_glitch_noise(folder, duration=SECONDS, seed=SEEDS[0])
-    run, glitch_gps = loud_run(noise, SEEDS[0]), noise.glitch_table()["gps"].to_numpy()
-    rankings = {
-        "o4": run.rerank("o4"),
-        "next without the tail": run.rerank(mismatch_tail=0),
-        "next": run,
-    }
-    rows = [{"ranking": name} | found_share(one, glitch_gps) for name, one in rankings.items()]
-    ratios = [
-        lx.compare(one.rerank(mismatch_tail=0), one).table(1 / MONTH)["ratio"].iloc[-1]
-        for one in realisations(folder, SEEDS, injections=INJECTIONS)
+    stretches = {seed: noise(folder, seed, seconds=SECONDS) for seed in SEEDS[:RUNS]}
+    loud = [
+        (loud_run(one, seed), one.glitch_table()["gps"].to_numpy())
+        for seed, one in stretches.items()
     ]
+    ordinary, rows = realisations(folder, SEEDS, injections=INJECTIONS), []
+    for name, settings in _RANKINGS.items():
+        tables = [_clear_of_glitches(run.rerank(**settings), gps) for run, gps in loud]
+        cost = mean_with_error(_volume_ratios(ordinary, settings)) if settings else "1"
+        rows.append({"ranking": name} | _found_shares(tables) | {"VT over that of next": cost})
     text = (
-        f"{COUNT} injections of IMRPhenomXPHM, with chirp masses from 13.5 to 350, mass ratios up "
-        "to 10 and isotropic spins up to 0.8, are uniform in volume between network SNR "
-        f"{FAINTEST:g} and {LOUDEST:g}. The `bbh` bank searches them in H1 and L1 with real glitch "
-        "shapes. Those within 1 s of a glitch, or gated, are left out, and the rest should be "
-        "beyond one a month. The tail was fitted to other injections, in Gaussian noise. For "
-        "ordinary injections, VT with the tail over VT without it is "
-        f"{mean_with_error(pd.Series(ratios))}: the mean of the runs [below](#sensitive-volume), "
-        "with its 95% error.\n\n"
+        f"Each of {RUNS} runs has {COUNT} injections of IMRPhenomXPHM, with chirp masses from 13.5 "
+        "to 350, mass ratios up to 10 and isotropic spins up to 0.8. They are uniform in volume "
+        f"between network SNR {FAINTEST:g} and {LOUDEST:g}. The `bbh` bank searches them in H1 and "
+        "L1 with real glitch shapes. Those within 1 s of a glitch, or gated, are left out, which "
+        f"leaves {sum(map(len, tables)):,}. The table says how many are beyond one false alarm a "
+        "month. Its last column is what each ranking gives ordinary injections, in the runs "
+        "[below](#sensitive-volume). Errors are 95%, from the scatter among runs. The tail was "
+        "fitted, and the bonus for glitch pairs chosen, on other runs.\n\n"
         "The heaviest signals last a cycle or two. One that no template fits has the ξ² of a "
-        "glitch in each detector, and ranks as two coincident glitches do. On another run a wider "
-        "tail, one mismatch shared by the detectors, and a milder glitch test each found no more."
+        "glitch in each detector, and ranks as two coincident glitches do. A larger bonus finds "
+        "more of them, but lets such pairs raise the threshold for all other signals."
     )
     return Section("Signals that no template fits", text, [pd.DataFrame(rows)])
 

@@ -26,7 +26,7 @@ _SECTIONS = {
         "Signal terms": "TemplatePrior SignalVolume SignalDetectors SignalSnrTimePhase SignalXi2 "
         "Xi2Moments",
         "Noise terms": "NoiseRate NoiseDetectors NoiseTemplate NoiseTimePhase NoiseSnr NoiseXi2",
-        "Further terms": "SinglePenalty Subthreshold GlitchTest Idq",
+        "Further terms": "SinglePenalty Subthreshold GlitchTest GlitchPair Idq",
         "From ranks to false-alarm rates": "cluster FarCurve",
         "What a factor is given": "Factor Candidates Observation Epochs",
     },

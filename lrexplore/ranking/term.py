@@ -39,7 +39,7 @@ class Term(Model):
     _from_background: ClassVar[bool] = False
     """Whether they depend on the noise triggers, and so on which are removed."""
     _switch: ClassVar[str | None] = None
-    """A setting that leaves the term out when it is False or ``none``."""
+    """A setting that leaves the term out when it is False, 0 or ``none``."""
     _by_group: ClassVar[bool] = True
     """Whether a model may be handed back for one group alone."""
 

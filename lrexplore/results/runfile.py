@@ -42,7 +42,7 @@ from lrexplore.sensitivity.recovery import Recovery
 from lrexplore.significance.store import CandidateStore
 from lrexplore.simulate.injections import Injections
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _CHUNK_ROWS = 16_384  # of a large record; each chunk has its own checksum
 _ARRAYS = ("group", "xi2_moments", "frequency_moments", "neighbours", "neighbour_match")

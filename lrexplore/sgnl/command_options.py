@@ -38,6 +38,7 @@ _FIXED: dict[str, Any] = {
     "template_rates": True,
     "subthreshold": False,
     "glitch_test": False,
+    "glitch_pair_bonus": 0.0,
     "disabled_terms": (),
     "factors": (),
     "leave_out_window": 0.0,

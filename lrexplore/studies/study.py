@@ -49,6 +49,7 @@ BEYOND: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "o4-plus over o4": ({}, _AB | _MEASURED),
     NEXT_OVER_O4: ({}, _NEXT),
     "glitch test": (_NEXT | {"glitch_test": False}, _NEXT),
+    "glitch pairs": (_NEXT | {"glitch_pair_bonus": 0.0}, _NEXT),
     "sub-threshold SNR": (_NEXT | {"subthreshold": False}, _NEXT),
     "mismatch tail": (_NEXT | {"mismatch_tail": 0.0}, _NEXT),
     "lighter single penalty": (_NEXT | {"single_penalty": -13}, _NEXT),

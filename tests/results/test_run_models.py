@@ -59,6 +59,9 @@ def test_the_models_give_the_terms_of_the_best_event(run):
             m.logpdf(one.glitch_snr[0, d], xi2[d], snr[d], gps[d]) for d, m in each("glitch_test")
         ),
         "single_penalty": model("single_penalty").logpdf("H1L1"),
+        "glitch_pair": model("glitch_pair").logpdf(
+            [m.glitch_share(xi2[d], snr[d], gps[d]) for d, m in each("noise_xi2")]
+        ),
     }
     assert ours == pytest.approx({name: event[f"term_{name}"] for name in ours}, abs=2e-3)
     signal_xi2 = sum(m.logpdf(xi2[d], snr[d]) for d, m in each("signal_xi2"))

@@ -318,4 +318,4 @@ class NoiseDensity:
         snr, xi2, share = _without_own(
             self._priors, self._glitches, self._found, self._counts, *position, first, last
         )
-        return LnDensity(snr - self._tables[2], xi2, share)
+        return LnDensity(snr - self._tables[2], xi2, np.minimum(share, 1))
