@@ -22,14 +22,14 @@ from lrexplore.views.significance import ifar_texts, significance_words
 
 # Column of `Run.events`: heading, width in pixels, and the JavaScript that writes a cell.
 _COLUMNS = {
-    "event": ("event", 40, "value"),
-    "gps": ("GPS [s]", 100, "value.toFixed(1)"),
-    "detectors": ("detectors", 98, "value"),
-    "ln_lr": ("ln L", 48, "value.toFixed(Math.abs(value) < 99.95 ? 1 : 0)"),
-    "ifar_yr": ("IFAR", 62, "ifar"),
-    "p_astro": ("p_astro", 52, "value.toFixed(2)"),
-    "snr_net": ("SNR", 42, "value.toFixed(1)"),
-    "chirp_mass": ("Mc [M☉]", 60, "value.toPrecision(3)"),
+    "event": ("event", 38, "value"),
+    "gps": ("GPS [s]", 92, "value.toFixed(1)"),
+    "detectors": ("detectors", 72, "value"),
+    "ln_lr": ("ln L", 42, "value.toFixed(Math.abs(value) < 99.95 ? 1 : 0)"),
+    "ifar_yr": ("IFAR", 56, "ifar"),
+    "p_astro": ("p_astro", 48, "value.toFixed(2)"),
+    "snr_net": ("SNR", 36, "value.toFixed(1)"),
+    "chirp_mass": ("Mc [M☉]", 54, "value.toPrecision(3)"),
 }
 # Bokeh's table has fixed light backgrounds, but takes its text colour from the page.
 _THEME = """
@@ -72,6 +72,7 @@ def _table(source: ColumnDataSource) -> tables.DataTable:
         height=TOP_HEIGHT,
         row_height=22,
         sizing_mode="stretch_width",
+        autosize_mode="none",  # a table that is drawn out of sight would lose its columns' widths
         reorderable=False,
         scroll_to_selection=False,  # after a sort, the top must show
         stylesheets=[_THEME],

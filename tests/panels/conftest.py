@@ -21,7 +21,7 @@ CHROMIUM_FLAGS = [
     "--disable-quic",
     "--no-first-run",
 ]
-NO_KERNEL = "widget model not found|^Cannot send$"
+HARMLESS = "widget model not found|^Cannot send$|^SlickGrid Cannot find stylesheet"
 LAB_SETTINGS = {
     "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
@@ -82,7 +82,8 @@ def lab(tmp_path_factory):
 def page(lab):
     """Yield a laptop-sized page. An error on its console, or any other address, fails the test.
 
-    JupyterLab's own two complaints about widgets whose kernel has gone are let pass.
+    JupyterLab's own two complaints about widgets whose kernel has gone are let pass. So is that of
+    bokeh's table when it is first drawn off the page; a test holds that it recovers.
     """
     from playwright.sync_api import sync_playwright
 
@@ -109,4 +110,4 @@ def page(lab):
         page.on("pageerror", lambda error: faults.append(str(error)))
         yield page
         browser.close()
-    assert [fault for fault in faults if not re.search(NO_KERNEL, fault)] == []
+    assert [fault for fault in faults if not re.search(HARMLESS, fault)] == []

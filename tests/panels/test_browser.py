@@ -358,6 +358,33 @@ def test_the_panels_on_a_real_run_without_injections(lab, page, gw150914):
     assert events["term_bonus"][0] == pytest.approx(-events["snr_net"][0])
 
 
+def assert_no_cell_is_cut_short(page):
+    panel = scroll_to(page, "candidates").locator(".lrexplore")
+    settled(panel)
+    cells = panel.locator(".slick-row").first.locator(".slick-cell")
+    until(panel, lambda: cells.count() == 8)
+    cut = "cells => cells.filter(one => one.scrollWidth > one.clientWidth).map(c => c.textContent)"
+    assert cells.evaluate_all(cut) == []
+
+
+def test_the_table_of_candidates_is_whole_if_it_was_drawn_out_of_sight(lab, page, small_run):
+    small_run.save(lab[0] / "small.h5")
+    settings = lab[0].parent / "settings_dir/@jupyterlab/notebook-extension"
+    settings.mkdir(exist_ok=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "full"}')
+    try:
+        opening, filler = "import lrexplore as lx\nrun = lx.open_run('small.h5')", ["\n" * 20] * 8
+        open_notebook(lab, page, "long", [opening, *filler, "lx.panels.candidates(run)", *filler])
+        command(page, "notebook:run-all-cells")
+        assert_no_cell_is_cut_short(page)
+        page.evaluate("void jupyterapp.shell.currentWidget.content.scrollToItem(0)")
+        command(page, "docmanager:save")
+        page.reload()
+        assert_no_cell_is_cut_short(page)
+    finally:
+        (settings / "tracker.jupyterlab-settings").unlink()
+
+
 def test_the_reports_tables_sort(page, small_run, tmp_path):
     lx.plots.write_report(small_run, tmp_path / "report.html", sky_maps=0)
     page.set_content((tmp_path / "report.html").read_text())
