@@ -257,7 +257,7 @@ class Config:
         "strain better than the template does.",
     )
     glitch_pair_bonus: float = _rank(
-        5.0,
+        2.5,
         number(0, 20),
         "",
         "What ln L gains if every trigger of a coincidence is too loud for Gaussian noise. Two "

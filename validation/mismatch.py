@@ -5,6 +5,7 @@
 prints the tail of the mismatch distribution, fitted to injections that the check does not use.
 """
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ _RANKINGS = {
     "next without tail or bonus": {"mismatch_tail": 0, "glitch_pair_bonus": 0},
     "next without the bonus": {"glitch_pair_bonus": 0},
     "next": {},
+    "next with a bonus of 5": {"glitch_pair_bonus": 5},
     "next with a bonus of 9": {"glitch_pair_bonus": 9},
 }
 
@@ -104,9 +106,9 @@ def _found_shares(tables: list[pd.DataFrame]) -> dict[str, object]:
 
 def _volume_ratios(runs: list[lx.Run], settings: dict[str, object]) -> pd.Series:
     """Return VT of each run with some settings changed, over VT without the change."""
-    return pd.Series(
-        [lx.compare(run, run.rerank(**settings)).table(1 / MONTH)["ratio"].iloc[-1] for run in runs]
-    )
+    with warnings.catch_warnings(action="ignore", category=lx.SearchWarning):
+        tables = [lx.compare(run, run.rerank(**settings)).table(1 / MONTH) for run in runs]
+    return pd.Series([table["ratio"].iloc[-1] for table in tables])
 
 
 def section(folder: Path) -> Section:
@@ -129,7 +131,8 @@ def section(folder: Path) -> Section:
         f"leaves {sum(map(len, tables)):,}. The table says how many are beyond one false alarm a "
         "month. Its last column is what each ranking gives ordinary injections, in the runs "
         "[below](#sensitive-volume). Errors are 95%, from the scatter among runs. The tail was "
-        "fitted, and the bonus for glitch pairs chosen, on other runs.\n\n"
+        "fitted on other runs. The bonus is that for [glitch pairs](method.md#beyond-the-paper), "
+        "which says how it was chosen.\n\n"
         "The heaviest signals last a cycle or two. One that no template fits has the ξ² of a "
         "glitch in each detector, and ranks as two coincident glitches do. A larger bonus finds "
         "more of them, but lets such pairs raise the threshold for all other signals."

@@ -186,7 +186,7 @@ class Run:
         Args:
             name: A term, or ``far`` for the curve from ln L to false-alarm rate.
             group: A row of `groups`. All terms need it but ``population``, ``volume``,
-                ``noise_rate``, ``noise_time_phase`` and ``single_penalty``.
+                ``noise_rate``, ``noise_time_phase``, ``single_penalty`` and ``glitch_pair``.
             detector: For ``signal_xi2``, ``noise_snr``, ``noise_xi2``, ``noise_template`` and
                 ``glitch_test``, which judge one trigger at a time.
             template: A row of `bank`; it implies the group. ``signal_snr_time_phase`` and

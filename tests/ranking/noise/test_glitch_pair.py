@@ -36,7 +36,7 @@ def test_a_loud_signal_gains_it_and_the_noise_next_to_nothing(small_run):
     events = small_run.events()
     assert events["gps"][0] == pytest.approx(START + 100.3, abs=0.1)
     without = small_run.rerank(glitch_pair_bonus=0).events()
-    assert events["ln_lr"][0] - without["ln_lr"][0] == pytest.approx(5, abs=0.01)
+    assert events["ln_lr"][0] - without["ln_lr"][0] == pytest.approx(2.5, abs=0.01)
     # The signal's own triggers, slid against Gaussian noise, are the loudest of the background.
     slid = [
         one.ranking.assessment.inclusive.slid.ln_lr[:100]
