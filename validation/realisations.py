@@ -11,7 +11,7 @@ from validation.real_glitches import real_glitch_noise
 
 SECONDS = 1024
 SEEDS = range(7000, 7040)
-"""No constant was chosen on these."""
+"""No constant was chosen on these, though they had a say in ``glitch_pair_bonus``."""
 INJECTIONS = 500
 BOTH = "H1 and L1, glitches in both"
 NETWORKS = {
