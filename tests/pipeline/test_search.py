@@ -109,7 +109,7 @@ def test_bad_run_files_are_refused(serial, files, tmp_path):
             change(file)
 
     for change, words in [
-        (lambda file: file.attrs.modify("format_version", 4), "upgrade"),
+        (lambda file: file.attrs.modify("format_version", 99), "upgrade"),
         (lambda file: file.pop("record"), "damaged"),
         (
             lambda file: file["candidates/template"].write_direct(
