@@ -255,21 +255,21 @@ def against_release(folder: Path) -> None:
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(earlier, filter="data")
     first, second = (frames(folder, 32, START + later) for later in (0, 1000))
-    commands = {
-        "first search": ["-m", "lrexplore", "search", *first],
-        "second search": ["-m", "lrexplore", "search", *second],
-        "demo": ["-c", WITHOUT_SKY_MAP, "demo"],
-    }
-    for name, arguments in commands.items():
-        seconds = []
+
+    def both(*arguments: object) -> list[float]:
+        """Return the CPU seconds of a command with this code, and then with the release's."""
+        options, seconds = ("-o", folder / "run.h5", "--workers", 1, "--quiet"), []
         for code in (here, earlier):
             variables = {"PYTHONPATH": str(code), "LREXPLORE_CACHE": str(folder / code.name / "c")}
-            options = "-o", folder / "run.h5", "--workers", 1, "--quiet"
             command = [sys.executable, "-P", *arguments, *options]
             seconds.append(command_cpu_seconds(command, variables))
-        if name != "first search":  # which compiles, and fills the cache of waveforms
-            now, then = seconds
-            print(f"  {name}: {now:.1f} s against {then:.1f} s, {now / then:.2f} ×", flush=True)
+        return seconds
+
+    both("-m", "lrexplore", "search", *first)  # which compiles, and fills the cache of waveforms
+    # One run of so short a command can be out by a fifth.
+    timings = [("second search", both("-m", "lrexplore", "search", *second)) for _ in range(4)]
+    for name, (now, then) in [*timings, ("demo", both("-c", WITHOUT_SKY_MAP, "demo"))]:
+        print(f"  {name}: {now:.1f} s against {then:.1f} s, {now / then:.2f} ×", flush=True)
 
 
 def compile_time(folder: Path) -> None:
